@@ -1,0 +1,45 @@
+"""The failures that a user can meet, and the wording that they share."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class TariffoptError(Exception):
+    """A failure whose message says what is wrong, where, and how to mend it."""
+
+    exit_code = 1
+
+
+class InputError(TariffoptError, ValueError):
+    """The study, the data or an argument cannot be used as it is."""
+
+    exit_code = 2
+
+
+class InfeasibleError(TariffoptError):
+    """The rules cannot all hold."""
+
+    exit_code = 3
+
+
+class SolverError(TariffoptError):
+    """The solver gave no answer that passed the check."""
+
+    exit_code = 4
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Name the first few items, and count the rest."""
+    names = [str(item) for item in items]
+    shown = ", ".join(names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def suggestion(wrong: object, choices: Iterable[object]) -> str:
+    """A sentence that offers the nearest spelling, or else the choices."""
+    by_lower_case = {str(choice).casefold(): str(choice) for choice in choices}
+    if near := get_close_matches(str(wrong).casefold(), by_lower_case, n=1):
+        return f'Did you mean "{by_lower_case[near[0]]}"?'
+    if not by_lower_case:
+        return "There are none to choose from."
+    return f"Choose from: {listing(by_lower_case.values(), 14)}."

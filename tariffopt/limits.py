@@ -1,0 +1,19 @@
+"""Sizes far above real use, past which a run is refused rather than left to exhaust the machine."""
+
+MAX_LEVELS = 5_000
+"""Levels of one factor."""
+
+MAX_CELLS = 5_000_000
+"""Cells, observed or listed."""
+
+MAX_GRID_VALUES = 10_000
+"""Grid values open to one level."""
+
+MAX_SCENARIOS = 10_000
+"""Scenarios of one study, sweeps multiplied out."""
+
+MAX_UNPACKED_BYTES = 100 * 2**30
+"""Unpacked size of a gzip file, which is read in batches."""
+
+MAX_WORKBOOK_BYTES = 2 * 2**30
+"""Unpacked size of a workbook, which is read whole."""

@@ -1,0 +1,53 @@
+"""The distribution of a policy-year's loss in each of a list of cells."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Literal
+
+from tariffopt.arrays import Floats, Ints
+
+
+class ClaimSize(ABC):
+    """A positive amount's law in each of n cells.
+
+    Arguments have shape (n,) or (n, m), one row a cell, and results have the same shape.
+    """
+
+    @abstractmethod
+    def moments(self) -> tuple[Floats, Floats]:
+        """Each cell's mean and variance."""
+
+    @abstractmethod
+    def survival(self, amount: Floats) -> Floats:
+        """The probability of exceeding the amount."""
+
+    @abstractmethod
+    def quantile(self, level: Floats) -> Floats:
+        """The amount that is not exceeded with this probability."""
+
+    @abstractmethod
+    def take(self, cells: Ints) -> "ClaimSize":
+        """The same law for these cells only."""
+
+
+@dataclass(frozen=True)
+class Compound:
+    """``scale`` times the sum of a random number of claim sizes.
+
+    The count has mean ``frequency`` and variance ``count_variance`` in a policy-year, and both
+    grow in proportion to exposure.
+    """
+
+    count: Literal["poisson", "overdispersed_poisson", "negative_binomial", "bernoulli"]
+    frequency: Floats
+    count_variance: Floats
+    size: ClaimSize
+    scale: float = 1.0
+
+
+@dataclass(frozen=True)
+class LossLaw:
+    """Independent compound losses, plus a fixed amount for each policy-year."""
+
+    parts: tuple[Compound, ...]
+    fixed: float = 0.0

@@ -1,0 +1,44 @@
+"""Each rated cell's target premium: what the premium stage hands to the optimiser."""
+
+from dataclasses import dataclass
+
+from tariffopt.arrays import Floats, Ints
+from tariffopt.data.factor import Factor
+
+
+@dataclass(frozen=True)
+class RiskTotal:
+    """The loss that the whole portfolio's premiums must pay for."""
+
+    amount: float
+    method: str
+    """One of "given", "bootstrap", "resample" and "normal"."""
+    level: float | None = None
+    standard_error: float | None = None
+    """The Monte Carlo error of a simulated amount."""
+    samples: Floats | None = None
+    """The simulated totals."""
+
+
+@dataclass(frozen=True)
+class Targets:
+    """Cells of the rated factors in level order. Money is for a policy-year."""
+
+    factors: tuple[Factor, ...]
+    """The rated factors, in the study's order."""
+    codes: Ints
+    volume: Floats
+    """Exposure, or the number of policies; 0 in a listed cell that no policy has."""
+    expected_loss: Floats
+    variance: Floats
+    target: Floats
+    cell_of: Ints
+    """For each cell of the portfolio, its position here."""
+    log_effects: tuple[Floats, ...] | None = None
+    """Where targets are multiplicative: terms by level that add up to any cell's log target."""
+    unlisted: bool = False
+    """All combinations are to be covered, and ``log_effects`` stands for those not listed."""
+    loading: float | None = None
+    """The principle's free parameter, given or solved for."""
+    risk_total: RiskTotal | None = None
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,126 @@
+"""Independent tasks on this process, on local cores or on a Dask cluster, with equal results."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from dataclasses import dataclass
+from multiprocessing import get_context
+from typing import Any, TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from tariffopt.errors import InputError, SolverError
+
+Shared = TypeVar("Shared")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+_shared_in_process: Any = None
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where tasks run: here, on ``jobs`` local processes, or on the cluster at ``scheduler``."""
+
+    jobs: int = 1
+    scheduler: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.jobs < 1:
+            raise InputError(f"jobs is {self.jobs}; it must be at least 1.")
+
+    def map(
+        self, task: Callable[[Shared, Item], Answer], shared: Shared, items: Sequence[Item]
+    ) -> list[Answer]:
+        """``task(shared, item)`` for each item, in order. ``shared`` goes to each worker once."""
+        answers = dict(self.as_finished(task, shared, items))
+        return [answers[position] for position in range(len(items))]
+
+    def as_finished(
+        self, task: Callable[[Shared, Item], Answer], shared: Shared, items: Sequence[Item]
+    ) -> Iterator[tuple[int, Answer]]:
+        """Each item's position and answer, as soon as it is there."""
+        if self.scheduler is not None:
+            return _on_cluster(self.scheduler, task, shared, items)
+        if self.jobs > 1 and len(items) > 1:
+            return _on_cores(min(self.jobs, len(items)), task, shared, items)
+        return ((position, _run(task, shared, item)) for position, item in enumerate(items))
+
+
+def _run(task: Callable[[Shared, Item], Answer], shared: Shared, item: Item) -> Answer:
+    # BLAS sums in an order that depends on its threads, and results must not.
+    with threadpool_limits(1):
+        return task(shared, item)
+
+
+def _keep(shared: object) -> None:
+    global _shared_in_process
+    _shared_in_process = shared
+
+
+def _run_on_kept(task: Callable[[Any, Item], Answer], item: Item) -> Answer:
+    return _run(task, _shared_in_process, item)
+
+
+def _on_cores(
+    jobs: int, task: Callable[[Shared, Item], Answer], shared: Shared, items: Sequence[Item]
+) -> Iterator[tuple[int, Answer]]:
+    # Forking a process that has run HiGHS or Arrow threads can hang.
+    pool = ProcessPoolExecutor(jobs, get_context("spawn"), _keep, (shared,))
+    try:
+        futures = {pool.submit(_run_on_kept, task, item): at for at, item in enumerate(items)}
+        for future in as_completed(futures):
+            yield futures.pop(future), future.result()
+    except BrokenProcessPool as error:
+        raise SolverError(
+            "A worker process died. Memory may have run out: try fewer jobs. In a script, put the "
+            'call under `if __name__ == "__main__":`.'
+        ) from error
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError(
+            'A scheduler needs Dask: in the project\'s folder, pip install ".[distributed]".'
+        ) from error
+    try:
+        return Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, and give "
+            "the address that it prints."
+        ) from error
+
+
+def _on_cluster(
+    address: str, task: Callable[[Shared, Item], Answer], shared: Shared, items: Sequence[Item]
+) -> Iterator[tuple[int, Answer]]:
+    with _connect(address) as client:
+        from distributed import as_completed as as_done
+
+        # A task, unlike scattered data, is computed again when the worker that held it dies.
+        held = client.submit(_Holder(shared).get, pure=False)
+        futures = {
+            client.submit(_run_held, task, held, _Holder(item), pure=False): at
+            for at, item in enumerate(items)
+        }
+        for future in as_done(futures, loop=client.loop):
+            yield futures.pop(future), future.result()
+
+
+class _Holder:
+    """Hides a value from Dask, which would otherwise take dataclasses and lists apart."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+    def get(self) -> "_Holder":
+        return self
+
+
+def _run_held(task: Callable[[Any, Any], Answer], shared: _Holder, item: _Holder) -> Answer:
+    return _run(task, shared.value, item.value)
