@@ -4,7 +4,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
 from tariffopt.arrays import Floats, Ints
+
+Complexes = NDArray[np.complex128]
 
 
 class ClaimSize(ABC):
@@ -30,6 +35,18 @@ class ClaimSize(ABC):
         """The same law for these cells only."""
 
 
+class TransformableSize(ClaimSize):
+    """A claim size whose Laplace transform is known, so that its sums need no table."""
+
+    @abstractmethod
+    def transform(self, s: Complexes) -> Complexes:
+        """E[exp(-s X)] - 1, one row a cell and one column for each ``s`` (real part positive)."""
+
+    @abstractmethod
+    def take(self, cells: Ints) -> "TransformableSize":
+        """The same law for these cells only."""
+
+
 @dataclass(frozen=True)
 class Compound:
     """``scale`` times the sum of a random number of claim sizes.
@@ -44,6 +61,11 @@ class Compound:
     size: ClaimSize
     scale: float = 1.0
 
+    def take(self, cells: Ints) -> "Compound":
+        """The same law for these cells only."""
+        counts = self.frequency[cells], self.count_variance[cells]
+        return Compound(self.count, *counts, self.size.take(cells), self.scale)
+
 
 @dataclass(frozen=True)
 class LossLaw:
@@ -51,3 +73,7 @@ class LossLaw:
 
     parts: tuple[Compound, ...]
     fixed: float = 0.0
+
+    def take(self, cells: Ints) -> "LossLaw":
+        """The same law for these cells only."""
+        return LossLaw(tuple(part.take(cells) for part in self.parts), self.fixed)
