@@ -1,0 +1,224 @@
+"""Dummy coding of factors: which levels get a coefficient, and what stands in for the rest.
+
+Coefficient 0 is the intercept. A level has no coefficient of its own if it is
+
+- the reference, whose effect is 0;
+- absent from the rows that are fitted, as a level without claims is from a severity fit: it takes
+  the weighted average effect of its factor's other levels;
+- aliased, that is, determined by levels of earlier factors: its effect is 0, and theirs carry it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from tariffopt.arrays import Floats, Ints, Mask
+from tariffopt.data.factor import Factor
+from tariffopt.errors import InputError, listing, suggestion
+from tariffopt.loss.matrix import Matrix, Sparse
+from tariffopt.loss.model import COEFFICIENT_COLUMNS
+
+_RANK_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Term:
+    """One factor of a design."""
+
+    factor: Factor
+    position: int
+    """The factor's column in ``Portfolio.codes``."""
+    reference: int
+    share: Floats
+    """Each level's share of the weight; 0 where it is absent."""
+    free: Ints
+    """The levels that have a coefficient."""
+
+    @property
+    def absent(self) -> Ints:
+        """The levels that no fitted row has."""
+        return np.flatnonzero(self.share == 0)
+
+    @property
+    def aliased(self) -> Ints:
+        """The levels that earlier factors determine."""
+        return np.setdiff1d(np.flatnonzero(self.share), [self.reference, *self.free])
+
+    def names(self, levels: Ints) -> str:
+        """These levels, for a message."""
+        return f"{self.factor.name} {listing(self.factor.levels[level] for level in levels)}"
+
+
+@dataclass(frozen=True)
+class Design:
+    """An intercept and the main effects of some factors, of full rank on the rows fitted."""
+
+    terms: tuple[Term, ...]
+    aliases: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    """Each factor with aliased levels, and the factors that determine them."""
+
+    @property
+    def size(self) -> int:
+        """The number of coefficients."""
+        return int(self.starts[-1])
+
+    @cached_property
+    def starts(self) -> Ints:
+        """Each term's first coefficient, and at the end their number."""
+        return np.cumsum([1] + [len(term.free) for term in self.terms])
+
+    def matrix(self, codes: Ints, most_combinations: int | None = None) -> Matrix:
+        """X for any cells, listed as ``Portfolio.codes`` lists them."""
+        intercept = Sparse(np.eye(1, self.size))
+        own = codes[:, [term.position for term in self.terms]]
+        return Matrix.from_codes(own, self._codings, intercept, most_combinations)
+
+    def predict(self, coefficients: Floats, codes: Ints) -> Floats:
+        """X b for any cells; ``coefficients`` may have a second axis."""
+        linear = np.repeat(coefficients[:1], len(codes), axis=0)
+        for term, effect in zip(self.terms, self.effects(coefficients), strict=True):
+            linear += effect[codes[:, term.position]]
+        return linear
+
+    def effects(self, coefficients: Floats) -> list[Floats]:
+        """For each term, the effect of every level."""
+        return [np.asarray(coding @ coefficients) for coding in self._codings]
+
+    def coefficients_for(self, intercept: float, effects: Sequence[Floats]) -> Floats:
+        """The coefficients with these effects, whatever their reference; aliased ones are lost."""
+        pairs = list(zip(self.terms, effects, strict=True))
+        intercept += sum(effect[term.reference] for term, effect in pairs)
+        free = [effect[term.free] - effect[term.reference] for term, effect in pairs]
+        return np.concatenate([[intercept], *free])
+
+    def effects_by_factor(self, coefficients: Floats, factors: Sequence[Factor]) -> list[Floats]:
+        """Terms for all the portfolio's factors that add up to X b; the first has the intercept."""
+        effects: list[Floats] = [np.zeros(len(factor.levels)) for factor in factors]
+        for term, effect in zip(self.terms, self.effects(coefficients), strict=True):
+            effects[term.position] = effect
+        return [effect + coefficients[0] for effect in effects[:1]] + effects[1:]
+
+    def table(self, part: str, coefficients: Floats, errors: Floats) -> pd.DataFrame:
+        """One row a level, after the intercept; without a coefficient it has no standard error."""
+        rows = [(part, "(intercept)", "", coefficients[0], errors[0])]
+        for at, (term, effect) in enumerate(
+            zip(self.terms, self.effects(coefficients), strict=True)
+        ):
+            error = np.full(len(effect), np.nan)
+            error[term.free] = errors[self.starts[at] : self.starts[at + 1]]
+            by_level = zip(term.factor.levels, effect, error, strict=True)
+            rows += [(part, term.factor.name, *row) for row in by_level]
+        return pd.DataFrame(rows, columns=COEFFICIENT_COLUMNS)
+
+    def column_names(self) -> list[str]:
+        """What each coefficient stands for."""
+        levels = [f"{t.factor.name} {t.factor.levels[at]}" for t in self.terms for at in t.free]
+        return ["the intercept", *levels]
+
+    def warnings(self, part: str) -> tuple[str, ...]:
+        """Sentences on absent and aliased levels; ``part`` is a word such as "severity"."""
+        absent = [
+            f"No claims for {term.names(term.absent)}: the {part} there is that of the factor's "
+            "average level. Consider merging levels with groups."
+            for term in self.terms
+            if len(term.absent)
+        ]
+        terms = {term.factor.name: term for term in self.terms}
+        aliased = [
+            f"{name} is aliased with {listing(others)} in the {part} model: the data cannot tell "
+            f"the effect of {terms[name].names(terms[name].aliased)} from theirs, so it is left to "
+            "them. Combinations that the data lack cannot be estimated, and their price rests on "
+            "that choice. Drop, merge or cross these factors."
+            for name, others in self.aliases
+        ]
+        return (*absent, *aliased)
+
+    @cached_property
+    def _codings(self) -> list[Sparse]:
+        """For each term, the map from coefficients to the effects of its levels."""
+        codings = []
+        for term, start in zip(self.terms, self.starts, strict=False):
+            columns, absent = start + np.arange(len(term.free)), term.absent
+            rows = np.concatenate([term.free, np.repeat(absent, len(columns))])
+            values = np.append(np.ones(len(columns)), np.tile(term.share[term.free], len(absent)))
+            where = rows, np.tile(columns, 1 + len(absent))
+            codings.append(Sparse((values, where), shape=(len(term.share), self.size)))
+        return codings
+
+
+def choose_factors(factors: Sequence[Factor], names: Sequence[str] | None, key: str) -> list[int]:
+    """The positions of the named factors, or of all; ``key`` is the study key that names them."""
+    known = [factor.name for factor in factors]
+    for name in names or ():
+        if name not in known:
+            raise InputError(
+                f'{key} names "{name}", which is not in [factors]. {suggestion(name, known)}'
+            )
+    return [at for at, name in enumerate(known) if names is None or name in names]
+
+
+def build_design(
+    factors: Sequence[Factor], positions: Sequence[int], codes: Ints, weight: Floats
+) -> Design:
+    """The design of the factors at ``positions``, for the rows of ``codes`` that have weight.
+
+    A factor's reference is its ``reference`` if present, else the level with the most weight.
+    """
+    terms = tuple(_term(factors[at], at, codes[:, at], weight) for at in positions)
+    design = Design(terms)
+    gram = design.matrix(codes).gram((weight > 0).astype(float))
+    scale = np.sqrt(np.diag(gram))
+    gram /= np.outer(scale, scale)
+    kept = _independent_columns(gram, design.starts)
+    return design if kept.all() else _without_aliases(design, gram, kept)
+
+
+def levels_without(codes: Ints, values: Floats, factor: Factor, position: int) -> Ints:
+    """The factor's levels over which ``values``, such as claim counts, add up to nothing."""
+    return np.flatnonzero(np.bincount(codes[:, position], values, len(factor.levels)) == 0)
+
+
+def _term(factor: Factor, position: int, code: Ints, weight: Floats) -> Term:
+    share = np.bincount(code, weight, len(factor.levels)) / weight.sum()
+    # Rounding in the sums depends on the order of the rows, and must not break a tie.
+    reference = int(np.argmax(share >= share.max() * (1 - 1e-9)))
+    if factor.reference in factor.levels and share[factor.levels.index(factor.reference)] > 0:
+        reference = factor.levels.index(factor.reference)
+    return Term(factor, position, reference, share, np.setdiff1d(np.flatnonzero(share), reference))
+
+
+def _independent_columns(gram: Floats, starts: Ints) -> Mask:
+    """Eliminate factor by factor, so that of two aliased factors the later one gives way."""
+    kept = np.zeros(len(gram), dtype=bool)
+    rest = gram
+    for start, end in zip([0, *starts], starts, strict=False):
+        width = end - start
+        order, root = _pivoted_cholesky(rest[:width, :width])
+        kept[start + order] = True
+        explained = linalg.solve_triangular(root, rest[order, width:], trans="T")
+        rest = rest[width:, width:] - explained.T @ explained
+    return kept
+
+
+def _pivoted_cholesky(gram: Floats) -> tuple[Ints, Floats]:
+    """A largest set of independent columns, and the upper Cholesky factor of their block."""
+    if np.diag(gram).max(initial=0) <= _RANK_TOLERANCE:
+        return np.zeros(0, dtype=int), np.zeros((0, 0))
+    root, pivots, rank, _ = linalg.lapack.dpstrf(gram, tol=_RANK_TOLERANCE)
+    return pivots[:rank] - 1, root[:rank, :rank]
+
+
+def _without_aliases(design: Design, gram: Floats, kept: Mask) -> Design:
+    owner = np.searchsorted(design.starts, np.arange(design.size), side="right") - 1
+    recipes = linalg.solve(gram[np.ix_(kept, kept)], gram[np.ix_(kept, ~kept)], assume_a="pos")
+    terms, aliases = [], []
+    for at, term in enumerate(design.terms):
+        terms.append(replace(term, free=term.free[kept[owner == at]]))
+        used = (np.abs(recipes[:, owner[~kept] == at]) > 1e-6).any(axis=1)
+        if others := sorted(set(owner[kept][used]) - {-1, at}):
+            aliases.append((term.factor.name, tuple(design.terms[o].factor.name for o in others)))
+    return Design(tuple(terms), tuple(aliases))

@@ -1,0 +1,198 @@
+"""Newton's method with a line search, for any likelihood that adds up over the rows of X b."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from tariffopt.arrays import Floats, Ints, Mask
+from tariffopt.loss.matrix import Matrix
+
+_HALVINGS = 40
+_LONGEST_STEP = 4.0
+_ROUNDING = 1e-13
+_SHARED_STEPS = 12
+_MOST_HESSIAN_ENTRIES = 20_000_000
+
+
+class Derivatives(NamedTuple):
+    """Each row's log-likelihood, and its derivatives by the row's linear predictor."""
+
+    value: Floats
+    """NaN or -inf where the predictor is not allowed."""
+    slope: Floats
+    curvature: Floats
+    """Minus the second derivative, or its expectation."""
+    expected: Floats | None = None
+    """Positive weights for a scoring step, where ``curvature`` gives no definite Hessian."""
+
+
+Likelihood = Callable[[Floats], Derivatives]
+"""From the linear predictor, of shape (rows,)."""
+BatchLikelihood = Callable[[Floats, Ints], Derivatives]
+"""From linear predictors of shape (rows, k), and the numbers of those k replicates."""
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """Where the search ended."""
+
+    coefficients: Floats
+    converged: bool
+    iterations: int
+    log_likelihood: float
+    step: Floats
+    """The last step; where the search failed, its large entries show what had not settled."""
+
+
+def maximise(
+    matrix: Matrix,
+    likelihood: Likelihood,
+    start: Floats,
+    *,
+    tolerance: float = 1e-8,
+    most_iterations: int = 100,
+) -> Optimum:
+    """Step until no coefficient moves by more than ``tolerance``, and take that last step too.
+
+    Coefficients should be of order 1, as they are under a log or logit link.
+    """
+    coefficients, step, iteration = start, np.zeros_like(start), 0
+    with np.errstate(all="ignore"):
+        here = likelihood(matrix.times(start))
+        while iteration < most_iterations and np.isfinite(here.value.sum()):
+            iteration += 1
+            step = _direction(matrix, here)
+            if np.abs(step).max() <= tolerance * max(1, np.abs(coefficients).max() / 10):
+                return Optimum(coefficients + step, True, iteration, here.value.sum(), step)
+            found = _line_search(matrix, likelihood, coefficients, step, here)
+            if found is None:
+                break
+            coefficients, here = found
+        return Optimum(coefficients, False, iteration, here.value.sum(), step)
+
+
+def maximise_batch(
+    matrix: Matrix,
+    likelihood: BatchLikelihood,
+    start: Floats,
+    replicates: int,
+    *,
+    covariance: Floats | None = None,
+    gain: float = 1e-4,
+    most_iterations: int = 60,
+) -> tuple[Floats, Mask]:
+    """Coefficients of shape (p, replicates), and which replicates converged.
+
+    A replicate stops once a step promises less than ``gain`` in log-likelihood: at 1e-4 it is then
+    within about a hundredth of a standard error of its optimum, and that step is still taken. So a
+    coefficient that runs off to infinity stops where it no longer matters. ``covariance``, the
+    inverse Hessian of the original fit, serves the first steps of every replicate.
+    """
+    coefficients = np.repeat(start[:, None], replicates, axis=1)
+    converged = np.zeros(replicates, dtype=bool)
+    active: Ints = np.arange(replicates)
+    with np.errstate(all="ignore"):
+        here = likelihood(matrix.times(coefficients), active)
+        for iteration in range(most_iterations):
+            score = matrix.transposed_times(here.slope)
+            if covariance is not None and iteration < _SHARED_STEPS:
+                step = covariance @ score
+            else:
+                step = _batch_directions(matrix, here, score)
+            done = (score * step).sum(axis=0) <= 2 * gain
+            coefficients[:, active[done]] += _shortened(step, coefficients[:, active])[:, done]
+            converged[active[done]] = True
+            going = ~done & np.isfinite(step).all(axis=0)
+            active = active[going]
+            if not len(active):
+                break
+            value = here.value.sum(axis=0)[going]
+            here = _batch_search(matrix, likelihood, coefficients, active, step[:, going], value)
+    return coefficients, converged
+
+
+def covariance(matrix: Matrix, weights: Floats) -> Floats:
+    """The inverse of X' W X; NaN if that is not positive definite."""
+    return _solve(matrix.gram(weights), np.eye(matrix.shape[1]))
+
+
+def _solve(gram: Floats, right: Floats) -> Floats:
+    try:
+        root = linalg.cho_factor(gram, check_finite=False)
+    except linalg.LinAlgError:
+        return np.full(right.shape, np.nan)
+    return np.asarray(linalg.cho_solve(root, right, check_finite=False))
+
+
+def _direction(matrix: Matrix, here: Derivatives) -> Floats:
+    score = matrix.transposed_times(here.slope)
+    step = _solve(matrix.gram(here.curvature), score)
+    if here.expected is not None and not np.isfinite(step).all():
+        return _solve(matrix.gram(here.expected), score)
+    return step
+
+
+def _shortened(step: Floats, coefficients: Floats) -> Floats:
+    """Far from the optimum the curvature can vanish, and the step overflow."""
+    longest = np.maximum(_LONGEST_STEP, np.abs(coefficients[1:]).max(axis=0, initial=0))
+    return np.asarray(step / np.maximum(1, np.abs(step).max(axis=0) / longest))
+
+
+def _line_search(
+    matrix: Matrix, likelihood: Likelihood, coefficients: Floats, step: Floats, here: Derivatives
+) -> tuple[Floats, Derivatives] | None:
+    if not np.isfinite(step).all():
+        return None
+    least = here.value.sum() - _ROUNDING * np.abs(here.value).sum()
+    step = _shortened(step, coefficients)
+    for _ in range(_HALVINGS):
+        there = likelihood(matrix.times(coefficients + step))
+        if least <= there.value.sum() < np.inf:
+            return coefficients + step, there
+        step = step / 2
+    return None
+
+
+def _batch_directions(matrix: Matrix, here: Derivatives, score: Floats) -> Floats:
+    weights = here.curvature if here.expected is None else here.expected
+    size, replicates = score.shape
+    at_once = max(1, _MOST_HESSIAN_ENTRIES // size**2)
+    steps = np.empty_like(score)
+    diagonal = np.arange(size)
+    for first in range(0, replicates, at_once):
+        some = slice(first, first + at_once)
+        grams = matrix.gram(weights[:, some])
+        # A replicate may have no information on a level, whose coefficient then stays put.
+        grams[:, diagonal, diagonal] += 1e-10 * grams[:, diagonal, diagonal] + 1e-12
+        steps[:, some] = np.linalg.solve(grams, score.T[some, :, None])[:, :, 0].T
+    return steps
+
+
+def _batch_search(
+    matrix: Matrix,
+    likelihood: BatchLikelihood,
+    coefficients: Floats,
+    active: Ints,
+    step: Floats,
+    value: Floats,
+) -> Derivatives:
+    """Move the active replicates' coefficients, each as far along its step as does no harm."""
+    origin = coefficients[:, active]
+    step = _shortened(step, origin)
+    least = value - _ROUNDING * np.abs(value)
+    there = likelihood(matrix.times(origin + step), active)
+    worse = np.flatnonzero(~(there.value.sum(axis=0) >= least))
+    for halving in range(_HALVINGS, -1, -1):
+        if not len(worse):
+            break
+        step[:, worse] *= 0.5 if halving else 0
+        again = likelihood(matrix.times((origin + step)[:, worse]), active[worse])
+        for whole, part in zip(there, again, strict=True):
+            if whole is not None and whole.flags.writeable:
+                whole[:, worse] = part
+        worse = worse[~(again.value.sum(axis=0) >= least[worse])]
+    coefficients[:, active] = origin + step
+    return there
