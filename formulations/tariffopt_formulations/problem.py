@@ -1,0 +1,174 @@
+"""The tariff problem as arrays: factors, cells, targets, an objective and rules."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+
+from tariffopt_formulations.arrays import Floats, Ints, Values
+from tariffopt_formulations.cell_rules import Cover
+from tariffopt_formulations.errors import ProblemError
+from tariffopt_formulations.rule import Rule
+
+Objective = Literal["cheapest", "closest"]
+
+COVER = "cover"
+"""The name of the full cover that `cheapest` asks for where no rule replaces it."""
+TOTAL = "total"
+"""The name, in checks and conflicts, of the total that `closest` collects."""
+GRID = "grid"
+"""The name, in checks and conflicts, of the steps of multipliers and base premiums."""
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A rated factor."""
+
+    levels: int
+    reference: int | None = None
+    """The level whose multiplier is 1. Without one, the cheapest level's is."""
+    step: float | None = None
+    """Multipliers are 1 + k * step; on the base factor, premiums are k * step in money."""
+    name: str = ""
+    """Used in messages only."""
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Everything that defines the best tariff. Factors, levels and cells go by position."""
+
+    factors: tuple[Factor, ...]
+    base: int
+    codes: Ints
+    """Cells by factors: each cell's level."""
+    weights: Floats
+    """Each cell's exposure; 0 in a cell that is listed only so that the rules hold for it."""
+    targets: Floats
+    """Each cell's target premium, in money."""
+    objective: Objective
+    rules: tuple[Rule, ...] = ()
+    log_effects: Values | None = None
+    """Terms by level that add up to any combination's log target.
+
+    With them, cover and the premium range hold for all combinations, listed or not.
+    """
+    total_tolerance: float = 1e-3
+    """The share by which `closest` may miss its total where base premiums have a step."""
+    anchored: bool = True
+    """On a grid, some level of each factor without a reference sits at step 0."""
+
+    def __post_init__(self) -> None:
+        self._validate_factors()
+        self._validate_cells()
+        names = Counter([rule.name for rule in self.all_rules] + [TOTAL, GRID])
+        if repeated := [name for name, count in names.items() if count > 1]:
+            raise ProblemError(f'The name "{repeated[0]}" is taken. Give the rule another.')
+        for rule in self.rules:
+            rule.validate(self)
+
+    def _validate_factors(self) -> None:
+        if self.objective not in ("cheapest", "closest"):
+            raise ProblemError('The objective must be "cheapest" or "closest".')
+        if not 0 <= self.base < len(self.factors):
+            raise ProblemError("The base must be one of the factors.")
+        for f, factor in enumerate(self.factors):
+            if factor.step is not None and not 0 < factor.step < np.inf:
+                raise ProblemError(f"The step of {self.label(f)} must be positive.")
+            if factor.reference is not None and not 0 <= factor.reference < factor.levels:
+                raise ProblemError(f"The reference of {self.label(f)} is not one of its levels.")
+        if not 0 <= self.total_tolerance < 1:
+            raise ProblemError("The tolerance on the total must be at least 0 and below 1.")
+        effects = self.log_effects
+        if effects is not None and (
+            [len(effect) for effect in effects] != [factor.levels for factor in self.factors]
+            or not np.isfinite(np.concatenate(effects)).all()
+        ):
+            raise ProblemError("The log effects must hold one finite number for each level.")
+
+    def _validate_cells(self) -> None:
+        cells = len(self.targets)
+        if self.codes.shape != (cells, len(self.factors)) or self.weights.shape != (cells,):
+            raise ProblemError("Each cell needs a weight, a target and a level of each factor.")
+        for name, numbers in (("weights", self.weights), ("targets", self.targets)):
+            if not (np.isfinite(numbers) & (numbers >= 0)).all():
+                raise ProblemError(f"The cells' {name} must be finite and not negative.")
+        if not self.total > 0:
+            raise ProblemError("The targets add up to nothing, so there is no premium to set.")
+        counts = np.array([factor.levels for factor in self.factors])
+        if self.codes.min() < 0 or (self.codes >= counts).any():
+            raise ProblemError("A cell has a level that its factor lacks.")
+
+    def label(self, factor: int) -> str:
+        """A factor's name for messages."""
+        return self.factors[factor].name or f"factor {factor}"
+
+    @cached_property
+    def all_rules(self) -> tuple[Rule, ...]:
+        """The rules, with the full cover of `cheapest` first where no rule replaces it."""
+        if self.objective == "closest" or any(isinstance(rule, Cover) for rule in self.rules):
+            return self.rules
+        return (Cover(COVER), *self.rules)
+
+    @cached_property
+    def total(self) -> float:
+        """What the targets add up to."""
+        return float(self.weights @ self.targets)
+
+    @property
+    def total_slack(self) -> float:
+        """The share by which `closest` may miss the total."""
+        return self.total_tolerance if self.factors[self.base].step else 0.0
+
+    @property
+    def on_grid(self) -> bool:
+        return any(factor.step for factor in self.factors)
+
+    @property
+    def surcharged(self) -> list[int]:
+        """The factors that have multipliers."""
+        return [f for f in range(len(self.factors)) if f != self.base]
+
+    @property
+    def floating(self) -> list[int]:
+        """The factors whose cheapest level has multiplier 1, for want of a reference."""
+        return [f for f in self.surcharged if self.factors[f].reference is None]
+
+    @cached_property
+    def places(self) -> list[tuple[int, int]]:
+        """Factor and level of each column, where all levels stand in one vector."""
+        return [(f, at) for f, factor in enumerate(self.factors) for at in range(factor.levels)]
+
+    @cached_property
+    def columns(self) -> tuple[slice, ...]:
+        """Each factor's part of that vector."""
+        ends = np.cumsum([factor.levels for factor in self.factors]).tolist()
+        return tuple(map(slice, [0, *ends[:-1]], ends))
+
+    def split(self, vector: Floats) -> Values:
+        """One array a factor, from a vector of all levels."""
+        return tuple(vector[columns] for columns in self.columns)
+
+    def premiums(self, values: Values) -> Floats:
+        """Each listed cell's premium under a tariff."""
+        premiums = np.ones(len(self.targets))
+        for f, value in enumerate(values):
+            premiums *= value.take(self.codes[:, f])
+        return premiums
+
+    def continuous(self) -> Self:
+        """The same problem without steps."""
+        return replace(self, factors=tuple(replace(factor, step=None) for factor in self.factors))
+
+    def without(self, name: str) -> Self:
+        """The same problem without one rule."""
+        return replace(self, rules=tuple(rule for rule in self.rules if rule.name != name))
+
+    def with_parameter(self, name: str, parameter: str, value: float) -> Self:
+        """The same problem with one parameter of one rule changed."""
+        rules = tuple(
+            rule.with_parameter(parameter, value) if rule.name == name else rule
+            for rule in self.all_rules
+        )
+        return replace(self, rules=rules)
