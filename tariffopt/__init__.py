@@ -1,0 +1,29 @@
+"""From policy data to the best multiplicative tariff that obeys the business's rules.
+
+Each name is imported on first use, so that pricing never waits for the solvers.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_MODULES = {
+    "errors": ["InfeasibleError", "InputError", "Remedy", "SolverError", "TariffoptError"],
+    "result": ["Result"],
+    "study": ["Study"],
+    "tariff": ["Tariff"],
+}
+_HOMES = {name: module for module, names in _MODULES.items() for name in names}
+
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'tariffopt' has no attribute {name!r}")
+    return getattr(import_module(f"tariffopt.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,13 +1,20 @@
 """The failures that a user can meet, and the wording that they share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tariffopt.pipeline import Trail
 
 
 class TariffoptError(Exception):
     """A failure whose message says what is wrong, where, and how to mend it."""
 
     exit_code = 1
+    trail: "Trail | None" = None
+    """How far the run had come."""
 
 
 class InputError(TariffoptError, ValueError):
@@ -16,10 +23,28 @@ class InputError(TariffoptError, ValueError):
     exit_code = 2
 
 
+@dataclass(frozen=True)
+class Remedy:
+    """The smallest change of one parameter that resolves a conflict."""
+
+    rule: str
+    parameter: str
+    value: float
+    key: str
+    """The dotted key that ``--set`` and ``Study.replace`` take."""
+
+
 class InfeasibleError(TariffoptError):
-    """The rules cannot all hold."""
+    """The rules named in ``conflict`` cannot all hold, though any fewer of them can."""
 
     exit_code = 3
+
+    def __init__(
+        self, message: str, conflict: Sequence[str] = (), remedies: Sequence[Remedy] = ()
+    ) -> None:
+        super().__init__(message)
+        self.conflict = tuple(conflict)
+        self.remedies = tuple(remedies)
 
 
 class SolverError(TariffoptError):

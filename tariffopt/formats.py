@@ -1,0 +1,35 @@
+"""The version of what a run stores, and the reading of stored JSON."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from tariffopt.errors import InputError
+from tariffopt.reading import read_text
+
+FORMAT_VERSION = 1
+"""Of tariff.json, tariff.xlsx, result.json and scenarios.json. tests/samples has each version."""
+
+
+def check_version(version: object, where: object) -> None:
+    """Refuse what another program, or a later release, wrote."""
+    if type(version) is not int or version < 1:
+        raise InputError(f"{where} has no format_version, so tariffopt did not write it.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{where} has format_version {version}, but this release reads versions up to "
+            f"{FORMAT_VERSION}. Upgrade tariffopt to open it."
+        )
+
+
+def read_stored(path: str | Path) -> dict[str, Any]:
+    """A tariff.json, result.json or scenarios.json of this release or an earlier one."""
+    text = read_text(Path(path))
+    try:
+        stored = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} is not valid JSON: {error}. Mend that place, or use the file as it was written."
+        ) from None
+    check_version(stored.get("format_version") if isinstance(stored, dict) else None, path)
+    return dict(stored)

@@ -1,0 +1,117 @@
+"""Everything that a run found."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from tariffopt.arrays import Floats
+from tariffopt.data.portfolio import Portfolio
+from tariffopt.loss.model import LossModel
+from tariffopt.optimise.optimum import Optimum
+from tariffopt.optimise.unconstrained import glm_tariff, indicated_tariff
+from tariffopt.premium.targets import Targets
+from tariffopt.tariff import Tariff
+
+if TYPE_CHECKING:
+    from tariffopt.premium.shortfall import Shortfall
+    from tariffopt.study import Study
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Result(Optimum):
+    """An optimum with the stages that led to it. ``warnings`` holds those of all stages."""
+
+    study: "Study"
+    portfolio: Portfolio
+    loss: LossModel
+    targets: Targets
+    shortfall: "Shortfall | None" = None
+    """The probabilities that losses exceed the premium, where the study makes such a promise."""
+    seconds: Mapping[str, float] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return (
+            f"Result(status={self.status!r}, total_premium={self.total_premium:,.2f}, "
+            f"objective={self.objective:,.2f}, gap={self.gap:.1e}, warnings={len(self.warnings)})"
+        )
+
+    @cached_property
+    def premium(self) -> Floats:
+        """The tariff's premium in each cell of ``targets``."""
+        return self.tariff.premiums(self.targets.codes)
+
+    @property
+    def total_premium(self) -> float:
+        return float(self.targets.volume @ self.premium)
+
+    @property
+    def expected_loss(self) -> float:
+        return float(self.targets.volume @ self.targets.expected_loss)
+
+    @property
+    def loss_ratio(self) -> float:
+        """Expected loss, costs included, over total premium."""
+        return self.expected_loss / self.total_premium
+
+    @property
+    def loading(self) -> float | None:
+        """The principle's free parameter, given or solved for."""
+        return self.targets.loading
+
+    @property
+    def risk_total(self) -> float | None:
+        """The total, in terms of loss, that the targets share from the top down."""
+        return None if self.targets.risk_total is None else self.targets.risk_total.amount
+
+    @property
+    def observed_cost(self) -> float | None:
+        claims = self.portfolio.claims
+        return None if claims is None else float(claims.amount.sum())
+
+    @cached_property
+    def fitted_cost(self) -> float:
+        """What the loss model expects of the observed exposures, before inflation and costs."""
+        return float(self.portfolio.exposure @ self.loss.fitted_cost(self.portfolio.codes))
+
+    @cached_property
+    def glm_tariff(self) -> Tariff | None:
+        """Branda's 3.1: expected loss over the loss ratio, if that is multiplicative."""
+        return glm_tariff(self.portfolio, self.loss, self.study)
+
+    @cached_property
+    def indicated(self) -> Tariff:
+        """The tariff closest to the targets when no rule and no grid applies."""
+        return indicated_tariff(self.targets, self.tariff.base)
+
+    def total_of(self, tariff: Tariff) -> float:
+        """What another tariff on the same levels would collect."""
+        return float(self.targets.volume @ tariff.premiums(self.targets.codes))
+
+    def cells(self) -> pd.DataFrame:
+        """One row a cell, as in cells.csv."""
+        targets = self.targets
+        levels = {
+            factor.name: pd.Categorical.from_codes(
+                np.asarray(targets.codes[:, column]), pd.Index(factor.levels), ordered=True
+            )
+            for column, factor in enumerate(targets.factors)
+        }
+        return pd.DataFrame(levels).assign(
+            exposure=targets.volume,
+            expected_loss=targets.expected_loss,
+            variance=targets.variance,
+            target=targets.target,
+            premium=self.premium,
+        )
+
+    def write(self, folder: str | Path) -> list[str]:
+        """Write all that ``tariffopt run`` writes, whole or not at all. Returns any warnings."""
+        from tariffopt.output.folder import publish_files
+        from tariffopt.output.render import render_result
+
+        return publish_files(Path(folder), render_result(self))

@@ -1,0 +1,129 @@
+"""Changes to a study by dotted key: the one mechanism behind --set, scenarios and sweeps."""
+
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pydantic import BaseModel
+
+from tariffopt.errors import InputError, suggestion
+from tariffopt.settings.messages import UnknownKeyError
+from tariffopt.settings.rules import fill_names
+
+Tree = dict[str, Any]
+
+_KEY_PART = re.compile(r'"([^"]*)"|([^.]+)')
+# Setting one of these drops the keys that belong to its alternative.
+_DISPLACES = {
+    "amount": ("method", "level", "replicates", "seed"),
+    "method": ("amount",),
+    "breaks": ("bands",),
+    "bands": ("breaks",),
+}
+_LEVEL_KEYS = ("reference", "unseen")
+
+
+def as_tree(value: Any) -> Any:
+    """Settings as plain tables and lists, without the keys that are at their default."""
+    if isinstance(value, BaseModel):
+        return {
+            name: as_tree(getattr(value, name))
+            for name, field in type(value).model_fields.items()
+            if name == "kind"
+            or getattr(value, name) != field.get_default(call_default_factory=True)
+        }
+    if isinstance(value, Mapping):
+        return {key: as_tree(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [as_tree(item) for item in value]
+    return value
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """``key=value`` from the command line. A value that is not TOML is taken as text."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f'--set needs key=value, such as tariff.step=0.05, but got "{text}".')
+    if key.strip().endswith("path"):
+        return key.strip(), value.strip().strip("\"'")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except (ValueError, RecursionError):
+        return key.strip(), value.strip()
+
+
+def apply_overrides(tree: Tree, overrides: Mapping[str, Any]) -> Tree:
+    """A copy of the study's tree with the overrides merged in. Lists are replaced whole."""
+    changed: Tree = as_tree(tree)
+    for key, value in overrides.items():
+        parts = [quoted or bare.strip() for quoted, bare in _KEY_PART.findall(str(key))]
+        if not parts:
+            raise UnknownKeyError("An override has an empty key; write, say, tariff.step.")
+        _assign(changed, parts, as_tree(value), "")
+    return changed
+
+
+def _assign(table: Tree, parts: Sequence[str], value: Any, above: str) -> None:
+    name, rest = _next_name(table, parts)
+    if rest or isinstance(value, dict):
+        _descend(table, name, rest, value, f"{above}{name}")
+    elif _means_unset(name, value):
+        if above == "factors." and name not in table:
+            raise UnknownKeyError(f'There is no factor "{name}". {suggestion(name, table)}')
+        if name in table:
+            del table[name]
+        else:
+            # None is the default of most keys, and lets the study's check meet a misspelt one.
+            table[name] = None
+    else:
+        for displaced in _DISPLACES.get(name, ()):
+            table.pop(displaced, None)
+        table[name] = value
+
+
+def _descend(table: Tree, name: str, rest: Sequence[str], value: Any, key: str) -> None:
+    listed = key in ("rules", "loss.components")
+    inner = _by_name(table.get(name, []), key) if listed else table.setdefault(name, {})
+    if not isinstance(inner, dict):
+        raise UnknownKeyError(f"{key} is a value, not a table; set {key} itself.")
+    known = list(inner)
+    for parts, item in [(rest, value)] if rest else [([k], v) for k, v in value.items()]:
+        _assign(inner, parts, item, f"{key}.")
+    if listed:
+        table[name] = [_named(entry, item, known, key) for entry, item in inner.items()]
+
+
+def _next_name(table: Tree, parts: Sequence[str]) -> tuple[str, Sequence[str]]:
+    """Names of factors and rules may hold dots themselves."""
+    for length in range(len(parts), 1, -1):
+        if (name := ".".join(parts[:length])) in table:
+            return name, parts[length:]
+    return parts[0], parts[1:]
+
+
+def _means_unset(name: str, value: Any) -> bool:
+    """TOML has no null. A level may really be called "none", so there only "" unsets."""
+    if not isinstance(value, str):
+        return value is None
+    return value == "" or (value.lower() == "none" and name not in _LEVEL_KEYS)
+
+
+def _by_name(entries: Any, key: str) -> Tree:
+    if not isinstance(entries, list) or not all(isinstance(entry, dict) for entry in entries):
+        raise InputError(f"{key} must be a list of tables, each under [[{key}]].")
+    stems = ["_".join(str(e[k]) for k in ("kind", "factor") if k in e) for e in entries]
+    names = fill_names([str(e["name"]) if "name" in e else None for e in entries], stems)
+    if len(set(names)) < len(names):
+        raise InputError(f"Two entries of {key} have one name; give each its own.")
+    return dict(zip(names, entries, strict=True))
+
+
+def _named(name: str, entry: Any, known: Sequence[str], key: str) -> Tree:
+    whole = isinstance(entry, dict) and ("kind" in entry or key != "rules")
+    if not whole:
+        hint = "The cap is tariff.max_surcharge." if name == "max_surcharge" else None
+        raise UnknownKeyError(
+            f'{key}.{name}: the study has none of that name. {hint or suggestion(name, known)}'
+        )
+    return {"name": name, **entry}

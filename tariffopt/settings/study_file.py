@@ -1,0 +1,84 @@
+"""A study file's text as a tree of keys, with its paths anchored to its folder."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from tariffopt.errors import InputError
+from tariffopt.settings.overrides import Tree
+
+_QUOTED_PATH = re.compile(r'(\bpath"?\s*=\s*)("[^"\n]*"|\[[^\]]*\])')
+_TYPOGRAPHIC_QUOTES = "\u201c\u201d\u201e\u2018\u2019"
+
+
+def parse_study(text: str, name: str) -> Tree:
+    """Parse TOML, in which a Windows path may stand just as it was pasted."""
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(_QUOTED_PATH.sub(_forward_slashes, text))
+    except RecursionError:
+        raise InputError(f"{name} nests its brackets too deeply to be a study.") from None
+    except ValueError as error:
+        raise InputError(f"{name} is not valid TOML: {error}.{_advice(text, error)}") from None
+
+
+def _forward_slashes(match: re.Match[str]) -> str:
+    # TOML would read the \n of data\new.csv as a line break.
+    key, value = match.groups()
+    value = re.sub(r'^"\\\\(\\\\)?', '"//', value)
+    return key + re.sub(r"\\+", "/", value)
+
+
+def _advice(text: str, error: ValueError) -> str:
+    found = re.search(r"at line (\d+)", str(error))
+    if found is None:
+        return " Look for a bracket or a quote that is not closed."
+    line = text.split("\n")[int(found[1]) - 1].strip()[:200]
+    if any(quote in line for quote in _TYPOGRAPHIC_QUOTES):
+        hint = 'Use plain quotes ("), not typographic ones.'
+    elif "overwrite" in str(error) or "twice" in str(error):
+        hint = "Give each key and table once."
+    elif re.search(r"=\s*-?\d+(,\d+|(\.\d+)?\s*%)", line):
+        hint = "Write numbers with a decimal point, and percentages as shares: 0.6."
+    else:
+        hint = "Each line is key = value, with text in quotes and true or false in lower case."
+    return f"\n    {line}\n{hint}"
+
+
+def anchor_paths(tree: Tree, folder: Path) -> None:
+    """Make the paths of the policies and of each claims file absolute."""
+    data, loss = tree.get("data"), tree.get("loss")
+    components = loss.get("components") if isinstance(loss, dict) else None
+    holders = [data, *(components if isinstance(components, list) else [])]
+    for table in [data, *(h.get("claims") for h in holders if isinstance(h, dict))]:
+        _anchor(table, folder)
+
+
+def _anchor(table: Any, folder: Path) -> None:
+    if not isinstance(table, dict) or not isinstance(path := table.get("path"), str | Path):
+        return
+    if "\0" in str(path):
+        raise InputError("A path in the study holds a NUL character; type it again.")
+    plain = Path(str(path).replace("\\", "/"))
+    table["path"] = folder / (plain.expanduser() if str(plain).startswith("~/") else plain)
+
+
+def dump_study(tree: Tree) -> str:
+    """A study's tree as TOML."""
+    return tomli_w.dumps(_storable(tree))
+
+
+def _storable(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _storable(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_storable(item) for item in value]
+    if isinstance(value, Path):
+        return value.as_posix()
+    if isinstance(value, str | int | float):
+        return value
+    # A function or a basis from Python can only be named.
+    return "" if value is None else str(getattr(value, "name", getattr(value, "__name__", value)))

@@ -1,0 +1,224 @@
+"""A study: the way in to every stage, from a file or from Python."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import pandas as pd
+from pydantic import PrivateAttr, ValidationError
+
+from tariffopt.errors import InputError, suggestion
+from tariffopt.reading import read_text
+from tariffopt.scenarios.plan import Scenario, plan_scenarios
+from tariffopt.settings.messages import UnknownKeyError, explain
+from tariffopt.settings.overrides import Tree, apply_overrides, as_tree
+from tariffopt.settings.study import StudySettings
+from tariffopt.settings.study_file import anchor_paths, parse_study
+from tariffopt.workers import Workers
+
+if TYPE_CHECKING:
+    from tariffopt.data.portfolio import Portfolio
+    from tariffopt.loss.model import LossModel
+    from tariffopt.optimise.check import Verdict
+    from tariffopt.optimise.pyomo_model import TariffModel
+    from tariffopt.premium.targets import RiskTotal, Targets
+    from tariffopt.result import Result
+    from tariffopt.tariff import Tariff
+
+Frame = pd.DataFrame | None
+
+
+class Study(StudySettings):
+    """Data, factors, loss model, principle, rules and solver; each table as a dict or settings.
+
+    Wherever a method takes ``frame`` and ``claims``, these stand in for the study's files.
+    The stages are imported when they run, so that loading a study is quick.
+    """
+
+    _folder: Path | None = PrivateAttr(None)
+
+    def __init__(self, /, **tables: Any) -> None:
+        try:
+            super().__init__(**tables)
+        except ValidationError as error:
+            raise explain(error, StudySettings) from None
+        self._check_scenario_keys()
+
+    @classmethod
+    def from_toml(
+        cls,
+        path: str | Path,
+        *,
+        set: Mapping[str, Any] | None = None,
+        data: str | Path | None = None,
+    ) -> Self:
+        """Load a study file, with keys overridden by ``set`` and its policies by ``data``."""
+        path = Path(path)
+        tree = parse_study(read_text(path), str(path))
+        overrides = dict(set or {})
+        if data is not None:
+            overrides["data.path"] = Path(data).absolute()
+        try:
+            return cls._build(apply_overrides(tree, overrides), path.absolute().parent)
+        except InputError as error:
+            raise type(error)(f"{path}: {error}") from None
+
+    @classmethod
+    def _build(cls, tree: Tree, folder: Path | None) -> Self:
+        if folder is not None:
+            anchor_paths(tree, folder)
+        study = cls(**tree)
+        study._folder = folder
+        return study
+
+    def to_toml(self) -> str:
+        """The study as a file would state it, without the keys that are at their default."""
+        from tariffopt.settings.study_file import dump_study
+
+        return dump_study(as_tree(self))
+
+    def replace(self, overrides: Mapping[str, Any]) -> Self:
+        """A copy with dotted keys changed, such as ``{"tariff.max_surcharge": 0.5}``."""
+        return self._build(apply_overrides(as_tree(self), overrides), self._folder)
+
+    def scenario(self, name: str) -> Self:
+        """A named scenario, or one run of the sweep, as a study of its own."""
+        known = {s.name: s for s in plan_scenarios(self)}
+        known |= {n: Scenario(n, n, n, overrides, {}) for n, overrides in self.scenarios.items()}
+        if name not in known:
+            raise InputError(f'The study has no scenario "{name}". {suggestion(name, known)}')
+        return self.apply(known[name])
+
+    def variants(self) -> dict[str, Self]:
+        """Each scenario at each point of the sweep, by name; empty if there are none."""
+        return {scenario.name: self.apply(scenario) for scenario in plan_scenarios(self)}
+
+    def apply(self, scenario: Scenario) -> Self:
+        """The study that a planned scenario runs."""
+        tree = as_tree(self) | {"scenarios": {}, "sweep": {}}
+        try:
+            tree = apply_overrides(apply_overrides(tree, scenario.overrides), scenario.swept)
+            return self._build(tree, self._folder)
+        except InputError as error:
+            raise type(error)(f"scenario {scenario.name}: {error}") from None
+
+    def _check_scenario_keys(self) -> None:
+        """A misspelt key stops everything now; a bad value fails its own scenario later."""
+        for scenario in {s.group: s for s in plan_scenarios(self)}.values():
+            try:
+                self.apply(scenario)
+            except UnknownKeyError:
+                raise
+            except InputError:
+                continue
+
+    def read(
+        self, frame: Frame = None, *, claims: Frame = None, keep_rows: bool = False
+    ) -> "Portfolio":
+        """The policies, summed into cells."""
+        from tariffopt.data.build import build_portfolio
+
+        return build_portfolio(
+            self.data, self.factors, self.loss, frame=frame, claims=claims, keep_rows=keep_rows
+        )
+
+    def fit(self, portfolio: "Portfolio") -> "LossModel":
+        """The loss model, fitted to the cells."""
+        from tariffopt.loss.fit import fit_loss
+
+        return fit_loss(portfolio, self.loss)
+
+    def targets(
+        self,
+        portfolio: "Portfolio",
+        loss: "LossModel",
+        *,
+        risk_total: "RiskTotal | None" = None,
+        workers: Workers | None = None,
+    ) -> "Targets":
+        """Each rated cell's target premium."""
+        from tariffopt.premium.build import build_targets
+
+        return build_targets(
+            portfolio,
+            loss,
+            self.premium,
+            all_cells=self.tariff.cells == "all",
+            risk_total=risk_total,
+            workers=workers or Workers(),
+        )
+
+    def run(
+        self,
+        frame: Frame = None,
+        *,
+        claims: Frame = None,
+        jobs: int = 1,
+        scheduler: str | None = None,
+    ) -> "Result":
+        """The optimal tariff of the study itself; ``run_scenarios`` runs its scenarios.
+
+        Raises ``InputError``, ``InfeasibleError`` or ``SolverError`` where there is no tariff.
+        """
+        from tariffopt.pipeline import Trail, run_stages
+
+        workers, trail = Workers(jobs, scheduler), Trail()
+        self.check_pair()
+        with trail.stage("read", "Reading the policies"):
+            portfolio = self.read(frame, claims=claims)
+        return run_stages(self, portfolio, seconds=trail.seconds, workers=workers)
+
+    def run_portfolio(
+        self, portfolio: "Portfolio", *, loss: "LossModel | None" = None, explain: bool = True
+    ) -> "Result":
+        """As ``run``, on cells already read. ``explain=False`` leaves out the shadow prices."""
+        from tariffopt.pipeline import run_stages
+
+        self.check_pair()
+        return run_stages(self, portfolio, loss=loss, explain=explain)
+
+    def check_pair(self) -> None:
+        """Refuse a loss model and a principle that cannot work together."""
+        from tariffopt.premium.pairs import check_pair
+
+        check_pair(self.loss, self.premium)
+
+    def run_scenarios(
+        self,
+        frame: Frame = None,
+        *,
+        claims: Frame = None,
+        out: str | Path | None = None,
+        jobs: int = 1,
+        scheduler: str | None = None,
+    ) -> pd.DataFrame:
+        """One row a scenario, as in scenarios.csv, and its ``tariff``. ``out`` gets the files."""
+        from tariffopt.scenarios.run import run_scenarios
+
+        folder = None if out is None else Path(out)
+        return run_scenarios(self, frame, claims, folder, Workers(jobs, scheduler))
+
+    def model(self, frame: Frame = None, *, claims: Frame = None) -> "TariffModel":
+        """The complete Pyomo model, to extend, solve or export."""
+        from tariffopt.optimise.pyomo_model import TariffModel
+
+        return TariffModel(self, *self._up_to_targets(frame, claims))
+
+    def check(
+        self, tariff: "Tariff | str | Path", frame: Frame = None, *, claims: Frame = None
+    ) -> "Verdict":
+        """Which rules a tariff breaks, and how far it is from the optimum."""
+        from tariffopt.optimise.check import judge
+
+        return judge(self, *self._up_to_targets(frame, claims), tariff)
+
+    def compare(
+        self, frame: Frame = None, *, claims: Frame = None, solvers: Sequence[str] = ()
+    ) -> pd.DataFrame:
+        """The same problem on Ipopt, HiGHS and any other Pyomo ``solvers``, one row each."""
+        return self.model(frame, claims=claims).compare(solvers)
+
+    def _up_to_targets(self, frame: Frame, claims: Frame) -> tuple["Portfolio", "Targets"]:
+        self.check_pair()
+        portfolio = self.read(frame, claims=claims)
+        return portfolio, self.targets(portfolio, self.fit(portfolio))
