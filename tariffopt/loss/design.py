@@ -114,6 +114,15 @@ class Design:
             rows += [(part, term.factor.name, *row) for row in by_level]
         return pd.DataFrame(rows, columns=COEFFICIENT_COLUMNS)
 
+    def null_directions(self, codes: Ints) -> Floats:
+        """Columns that span the changes of the coefficients which leave X b alone in these cells."""
+        gram, scale = _unit_gram(self, codes, np.ones(len(codes)))
+        kept = _independent_columns(gram, self.starts)
+        directions = np.zeros((self.size, np.count_nonzero(~kept)))
+        if not kept.all():
+            directions[kept], directions[~kept] = -_recipes(gram, kept), np.eye(directions.shape[1])
+        return directions / scale[:, None] * scale[~kept]
+
     def column_names(self) -> list[str]:
         """What each coefficient stands for."""
         levels = [f"{t.factor.name} {t.factor.levels[at]}" for t in self.terms for at in t.free]
@@ -170,9 +179,7 @@ def build_design(
     """
     terms = tuple(_term(factors[at], at, codes[:, at], weight) for at in positions)
     design = Design(terms)
-    gram = design.matrix(codes).gram((weight > 0).astype(float))
-    scale = np.sqrt(np.diag(gram))
-    gram /= np.outer(scale, scale)
+    gram, _ = _unit_gram(design, codes, (weight > 0).astype(float))
     kept = _independent_columns(gram, design.starts)
     return design if kept.all() else _without_aliases(design, gram, kept)
 
@@ -182,6 +189,12 @@ def levels_without(codes: Ints, values: Floats, factor: Factor, position: int) -
     return np.flatnonzero(np.bincount(codes[:, position], values, len(factor.levels)) == 0)
 
 
+def name_cell(factors: Sequence[Factor], code: Ints) -> str:
+    """One cell's levels, for a message."""
+    pairs = zip(factors, code, strict=True)
+    return "(" + ", ".join(f"{factor.name} {factor.levels[level]}" for factor, level in pairs) + ")"
+
+
 def _term(factor: Factor, position: int, code: Ints, weight: Floats) -> Term:
     share = np.bincount(code, weight, len(factor.levels)) / weight.sum()
     # Rounding in the sums depends on the order of the rows, and must not break a tie.
@@ -189,6 +202,19 @@ def _term(factor: Factor, position: int, code: Ints, weight: Floats) -> Term:
     if factor.reference in factor.levels and share[factor.levels.index(factor.reference)] > 0:
         reference = factor.levels.index(factor.reference)
     return Term(factor, position, reference, share, np.setdiff1d(np.flatnonzero(share), reference))
+
+
+def _unit_gram(design: Design, codes: Ints, present: Floats) -> tuple[Floats, Floats]:
+    """X' X for columns scaled to length 1, and their lengths."""
+    gram = design.matrix(codes).gram(present)
+    scale = np.sqrt(np.maximum(np.diag(gram), 1))
+    return gram / np.outer(scale, scale), scale
+
+
+def _recipes(gram: Floats, kept: Mask) -> Floats:
+    """Each column that is not kept, as a mix of the kept ones."""
+    root = linalg.cho_factor(gram[np.ix_(kept, kept)])
+    return np.asarray(linalg.cho_solve(root, gram[np.ix_(kept, ~kept)]), dtype=float)
 
 
 def _independent_columns(gram: Floats, starts: Ints) -> Mask:
@@ -214,7 +240,7 @@ def _pivoted_cholesky(gram: Floats) -> tuple[Ints, Floats]:
 
 def _without_aliases(design: Design, gram: Floats, kept: Mask) -> Design:
     owner = np.searchsorted(design.starts, np.arange(design.size), side="right") - 1
-    recipes = linalg.solve(gram[np.ix_(kept, kept)], gram[np.ix_(kept, ~kept)], assume_a="pos")
+    recipes = _recipes(gram, kept)
     terms, aliases = [], []
     for at, term in enumerate(design.terms):
         terms.append(replace(term, free=term.free[kept[owner == at]]))

@@ -1,0 +1,64 @@
+"""statsmodels' dense fit on cells: a second opinion where Newton's method has failed."""
+
+import warnings
+from math import prod
+
+import numpy as np
+
+from tariffopt.arrays import Floats
+from tariffopt.loss.families import Family, Link, NegativeBinomial, PowerFamily
+from tariffopt.loss.matrix import Matrix
+from tariffopt.loss.newton import Likelihood, covariance
+from tariffopt.loss.observations import Observations
+
+_MOST_ENTRIES = 20_000_000
+
+
+def fit_with_statsmodels(
+    matrix: Matrix,
+    data: Observations,
+    family: Family,
+    link: Link,
+    offset: Floats,
+    likelihood: Likelihood,
+) -> Floats | None:
+    """The coefficients, if it finds some at which our own score vanishes."""
+    if prod(matrix.shape) > _MOST_ENTRIES:
+        return None
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        try:
+            found = _fit(matrix, data, family, link, offset)
+        except (ValueError, np.linalg.LinAlgError):
+            return None
+        if found is None:
+            return None
+        there = likelihood(matrix.times(found))
+        weights = there.curvature if there.expected is None else there.expected
+        step = covariance(matrix, weights) @ matrix.transposed_times(there.slope)
+    return found if np.abs(step).max() < 1e-6 else None
+
+
+def _fit(
+    matrix: Matrix, data: Observations, family: Family, link: Link, offset: Floats
+) -> Floats | None:
+    from statsmodels.genmod import families
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    used = data.weight > 0
+    weight, scale = data.weight[used], np.exp(offset[used])
+    response, columns = data.total[used] / weight, matrix.dense()[used]
+    their_link = families.links.Power(link.power) if link.power else families.links.Log()
+    if isinstance(family, PowerFamily):
+        # Scaling a response scales its weight by a power, so no link needs an offset.
+        theirs = families.Tweedie(their_link, var_power=family.power, eql=True)
+        weight = weight * (scale / scale.mean()) ** (2 - family.power)
+        model = GLM(response / scale, columns, theirs, var_weights=weight)
+    elif isinstance(family, NegativeBinomial) and not link.power:
+        years = family.policy_exposure[used]
+        theirs = families.NegativeBinomial(their_link, alpha=family.heterogeneity)
+        model = GLM(
+            response * years, columns, theirs, exposure=years * scale, var_weights=weight / years
+        )
+    else:
+        return None
+    return np.asarray(model.fit(maxiter=200, tol=1e-10, tol_criterion="params", scale=1.0).params)

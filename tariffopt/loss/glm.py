@@ -1,0 +1,104 @@
+"""A fitted generalized linear model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tariffopt.arrays import Floats, Ints, Mask
+from tariffopt.data.factor import Factor
+from tariffopt.errors import InputError, listing
+from tariffopt.loss.design import Design, name_cell
+from tariffopt.loss.families import Family, Link
+from tariffopt.loss.newton import covariance
+from tariffopt.loss.observations import Observations
+from tariffopt.loss.shrinkage import Shrinkage
+
+
+@dataclass(frozen=True)
+class Glm:
+    """mean = unit * inverse link(X b) * the relativities of the credibility factors."""
+
+    part: str
+    """What is modelled, as messages and the coefficient table call it."""
+    factors: tuple[Factor, ...]
+    """All the portfolio's factors."""
+    design: Design
+    family: Family
+    link: Link
+    data: Observations
+    unit: float
+    """The average response; dividing by it frees the fit from the unit of money."""
+    coefficients: Floats
+    shrinkage: tuple[Shrinkage, ...] = ()
+    separated: Mask | None = None
+    """Observations whose mean does not come from their own likelihood, if there are any."""
+    warnings: tuple[str, ...] = ()
+
+    def mean(self, codes: Ints) -> Floats:
+        """The response's mean in any cells."""
+        linear = self.design.predict(self.coefficients, codes)
+        mean = np.exp(self.link.log_mean(linear) + self.offset(codes))
+        if len(wrong := np.flatnonzero(np.isnan(mean))):
+            cells = listing((name_cell(self.factors, codes[cell]) for cell in wrong), 3)
+            raise InputError(
+                f'With loss.{self.part}_link = "{self.link.name}" the {self.part} is not positive '
+                f'for {cells}. Use the link "log", which is positive for every combination.'
+            )
+        return np.asarray(mean)
+
+    def offset(self, codes: Ints) -> Floats:
+        """The part of the log mean that the coefficients do not give."""
+        offset = np.full(len(codes), np.log(self.unit))
+        for shrunk in self.shrinkage:
+            offset += np.log(shrunk.relativity)[codes[:, shrunk.position]]
+        return offset
+
+    def log_effects(self) -> tuple[Floats, ...] | None:
+        """For each factor, terms that add up to the log mean; None for other links."""
+        if self.link.power or not self.factors:
+            return None
+        effects = self.design.effects_by_factor(self.coefficients, self.factors)
+        effects[0] = effects[0] + np.log(self.unit)
+        for shrunk in self.shrinkage:
+            effects[shrunk.position] = effects[shrunk.position] + np.log(shrunk.relativity)
+        return tuple(effects)
+
+    def pearson_dispersion(self) -> float:
+        """Pearson's statistic on the policy rows over its degrees of freedom; NaN without any."""
+        used = self.design.size + sum(shrunk.credibility.sum() for shrunk in self.shrinkage)
+        freedom = self.data.rows.sum() - used
+        mean = self.mean(self.data.codes)
+        errors = self.data.squared_error(mean) / self.family.variance(mean)
+        if self.separated is not None:
+            errors = errors[~self.separated]
+        return float(errors.sum() / freedom) if freedom >= 1 else np.nan
+
+    def covariance(self) -> Floats:
+        """The inverse of Fisher's information at dispersion 1, given the credibility factors."""
+        data, matrix = self.data, self.design.matrix(self.data.codes)
+        mean = self.mean(data.codes)
+        weights = data.weight * mean**2 / self.family.variance(mean)
+        if self.link.power:
+            weights /= (self.link.power * matrix.times(self.coefficients)) ** 2
+        return covariance(matrix, weights)
+
+    def table(self, dispersion: float) -> pd.DataFrame:
+        """Coefficients on the scale of the link, in the data's own units."""
+        scale = self.unit**self.link.power
+        estimates = self.coefficients * scale
+        if not self.link.power:
+            estimates[0] += np.log(self.unit)
+        errors = np.sqrt(dispersion * np.diag(self.covariance())) * scale
+        tables = [shrunk.table(self.part) for shrunk in self.shrinkage]
+        return pd.concat(
+            [self.design.table(self.part, estimates, errors), *tables], ignore_index=True
+        )
+
+    def structure(self) -> dict[str, float]:
+        """The credibility factors' structure parameters, by name."""
+        return {
+            f"{self.part}_{shrunk.factor.name}_{name}_variance": value
+            for shrunk in self.shrinkage
+            for name, value in (("within", shrunk.within), ("between", shrunk.between))
+        }

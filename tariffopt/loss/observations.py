@@ -1,0 +1,47 @@
+"""Policy rows summed into what a GLM needs of them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tariffopt.arrays import Floats, Ints, Mask
+from tariffopt.data.portfolio import Claims, Portfolio
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Groups of policy rows that share their levels, and so their mean."""
+
+    codes: Ints
+    weight: Floats
+    """Exposure, or for severity the number of claims."""
+    total: Floats
+    """Claims or their cost; the response is ``total / weight``."""
+    rows: Floats
+    """The policy rows in each group."""
+    squares: Floats
+    """The rows' sum of total**2 / weight, which gives the dispersion of a fit on the rows."""
+
+    def only(self, kept: Mask) -> "Observations":
+        """The same groups, with all but the kept ones emptied."""
+        sums = {name: getattr(self, name) * kept for name in ("weight", "total", "rows", "squares")}
+        return replace(self, **sums)
+
+    def squared_error(self, mean: Floats) -> Floats:
+        """Each group's sum over its rows of weight * (response - mean)**2."""
+        return np.maximum(self.squares - mean * (2 * self.total - self.weight * mean), 0)
+
+
+def per_exposure(portfolio: Portfolio, claims: Claims, values: Floats) -> Observations:
+    """Counts or amounts, one for each entry of ``claims``, per policy-year in every cell."""
+    cells = len(portfolio.exposure)
+    total = np.bincount(claims.cell, values, cells)
+    squares = np.bincount(claims.cell, values**2 / claims.exposure, cells)
+    return Observations(portfolio.codes, portfolio.exposure, total, portfolio.policies, squares)
+
+
+def per_claim(codes: Ints, cell: Ints, count: Floats, amount: Floats) -> Observations:
+    """The cost per claim, in the cells that have one; the arguments have one entry a row."""
+    cells, group = np.unique(cell, return_inverse=True)
+    sums = (np.bincount(group, values) for values in (count, amount, count**0, amount**2 / count))
+    return Observations(codes[cells], *(values.astype(float) for values in sums))
