@@ -18,6 +18,7 @@ class RiskTotal:
     """The Monte Carlo error of a simulated amount."""
     samples: Floats | None = None
     """The simulated totals."""
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,10 @@
 """The [premium] table of a study."""
 
-from typing import Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from tariffopt.settings.base import Number, Settings
+from tariffopt.settings.base import Flag, Number, Settings
 
 Principle = Literal[
     "expected_value",
@@ -19,6 +19,34 @@ Principle = Literal[
     "collective",
 ]
 
+LEVEL_PRINCIPLES = ("value_at_risk", "two_part_quantile", "expectile")
+"""Their free parameter is a level."""
+
+SEGMENT_PRINCIPLES = ("chebyshev", "chance", "collective")
+"""They load a whole segment, so that it fails with probability epsilon at most."""
+
+MAX_WANG_LOADING = 3.0
+SMALLEST_TAIL = 1e-6
+
+_READ_BY = {
+    "epsilon": SEGMENT_PRINCIPLES,
+    "weights": SEGMENT_PRINCIPLES,
+    "by": ("chebyshev", "chance"),
+    "level": ("quantile_loading", *LEVEL_PRINCIPLES),
+    "same_severity_level": ("two_part_quantile", "expectile"),
+    "expectile_mapping": ("expectile",),
+}
+
+
+def _refuse_percentage(key: str | None, value: Any, start: float) -> Any:
+    """People type 60 for 0.6."""
+    if type(value) in (int, float) and start <= value <= 100:
+        raise ValueError(
+            f"{key} is {value:g}, but it is a share, not a percentage: "
+            f"for {value:g}%, write {value / 100:g}."
+        )
+    return value
+
 
 class TotalSettings(Settings):
     """The loss that the whole portfolio's premiums must pay for."""
@@ -29,10 +57,28 @@ class TotalSettings(Settings):
     """How to find the total as a quantile of the portfolio's loss."""
     level: Number = Field(0.995, gt=0, lt=1)
     """That quantile's level."""
-    replicates: int = Field(10_000, ge=100)
+    replicates: int = Field(10_000, ge=100, le=10_000_000)
     """The number of simulated years."""
     seed: int = Field(1, ge=0)
     """The seed of the simulation."""
+
+    @field_validator("level", mode="before")
+    @classmethod
+    def _a_share(cls, value: Any) -> Any:
+        return _refuse_percentage("level", value, 1.5)
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.amount is None) == (self.method is None):
+            raise ValueError(
+                'A total takes either an amount or a method ("bootstrap", "resample" or "normal").'
+            )
+        if self.level < 0.5:
+            raise ValueError(
+                f"level is {self.level:g}, but it is the probability that the total covers the "
+                f"losses: did you mean {1 - self.level:g}?"
+            )
+        return self
 
 
 class PremiumSettings(Settings):
@@ -41,18 +87,103 @@ class PremiumSettings(Settings):
     principle: Principle = "expected_value"
     """The premium principle."""
     loading: Number | None = None
-    """The principle's free parameter; solved for when a total is set."""
-    loss_ratio: Number = Field(1.0, gt=0)
+    """The principle's free parameter; solved for when a total is set. 0 counts as left out."""
+    loss_ratio: Number = Field(1.0, gt=0, le=2)
     """The target is the principle's premium divided by this."""
-    epsilon: Number = Field(0.1, gt=0, lt=1)
+    epsilon: Number = Field(0.1, ge=SMALLEST_TAIL, lt=1)
     """For chebyshev, chance and collective: the probability that losses exceed the premium."""
     by: tuple[str, ...] | None = None
     """For chebyshev and chance: the factors whose segments must each hold; left out, each cell."""
     weights: Literal["exposure", "equal", "variance"] = "exposure"
     """How a segment's loading is shared among its cells."""
-    level: Number = Field(0.95, gt=0, lt=1)
-    """For quantile_loading: the level of the quantile."""
+    level: Number = Field(0.95, gt=0, le=1 - SMALLEST_TAIL)
+    """The quantile's level in quantile_loading; also that of value_at_risk, two_part_quantile and
+    expectile where neither loading nor total is set."""
+    same_severity_level: Flag = False
+    """For two_part_quantile and expectile: the level is that of the cost given a claim, alike in
+    every cell, and not that of the policy's whole loss."""
+    expectile_mapping: Literal["square_root", "identity"] = "square_root"
+    """The expectile level for a quantile level q: sqrt(q) / (sqrt(q) + sqrt(1 - q)), or q."""
     volume: Literal["exposure", "policies"] = "exposure"
     """With "policies", each policy counts as a full year in every sum."""
     total: TotalSettings | None = None
     """The portfolio's total, which the targets share from the top down."""
+
+    @field_validator("loss_ratio", "epsilon", "level", mode="before")
+    @classmethod
+    def _a_share(cls, value: Any, info: ValidationInfo) -> Any:
+        start = {"loss_ratio": 2.5, "epsilon": 1.0, "level": 1.5}[str(info.field_name)]
+        return _refuse_percentage(info.field_name, value, start)
+
+    @field_validator("by", mode="before")
+    @classmethod
+    def _a_list(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.epsilon > 0.5:
+            raise ValueError(
+                f"epsilon is {self.epsilon:g}, but it is the probability that losses exceed the "
+                f"premium: did you mean {1 - self.epsilon:g}?"
+            )
+        if self.by and len(set(self.by)) < len(self.by):
+            raise ValueError("by names a factor twice; name each once.")
+        if self.total is not None:
+            self._check_total(self.total)
+        elif self.loading:
+            self._check_loading(self.loading)
+        return self
+
+    def _check_total(self, total: TotalSettings) -> None:
+        if self.loading:
+            raise ValueError(
+                "loading is solved for when a total is set: remove one of the two, or set "
+                "loading = 0."
+            )
+        if self.principle == "chance":
+            raise ValueError(
+                'Under "chance", epsilon decides what is collected, so it takes no total. Remove '
+                'the total, or share it by "chebyshev" or "collective".'
+            )
+        if total.method == "resample" and self.volume == "policies":
+            raise ValueError(
+                'The method "resample" describes the observed exposures, so it cannot count each '
+                'policy as a full year. Use volume = "exposure", or "bootstrap" or "normal".'
+            )
+
+    def _check_loading(self, loading: float) -> None:
+        if self.principle in LEVEL_PRINCIPLES:
+            _refuse_percentage("loading", loading, 1.5)
+            if not 0 < loading <= 1 - SMALLEST_TAIL:
+                raise ValueError(
+                    f'Under "{self.principle}", loading is a level between 0 and 0.999999.'
+                )
+        elif self.principle in ("expected_value", "quantile_loading"):
+            _refuse_percentage("loading", loading, 5)
+            if not -1 < loading < 5:
+                raise ValueError(f'Under "{self.principle}", loading lies between -1 and 5.')
+        elif self.principle == "wang" and abs(loading) > MAX_WANG_LOADING:
+            raise ValueError(
+                f'Under "wang", loading lies between -{MAX_WANG_LOADING:g} and '
+                f"{MAX_WANG_LOADING:g}: it is a shift in normal standard deviations, such as 0.1."
+            )
+
+    def unused_keys(self) -> list[str]:
+        """Keys that are set but not read, as when a scenario has switched the principle."""
+        unread = {key for key, readers in _READ_BY.items() if self.principle not in readers}
+        if self.principle in LEVEL_PRINCIPLES and (self.loading or self.total):
+            unread.add("level")
+        if self.total is not None:
+            unread.add("epsilon")
+        unused = [key for key in _READ_BY if key in unread and _is_set(self, key)]
+        if self.principle in SEGMENT_PRINCIPLES and self.loading:
+            unused.append("loading")
+        if self.total is not None and self.total.method in (None, "normal"):
+            keys = ["replicates", "seed"] + ([] if self.total.method else ["level"])
+            unused += [f"total.{key}" for key in keys if _is_set(self.total, key)]
+        return unused
+
+
+def _is_set(settings: Settings, key: str) -> bool:
+    return bool(getattr(settings, key) != type(settings).model_fields[key].default)

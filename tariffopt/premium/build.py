@@ -1,0 +1,133 @@
+"""From a fitted loss model to each rated cell's target premium."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from tariffopt.arrays import Floats
+from tariffopt.data.portfolio import Portfolio
+from tariffopt.errors import InputError, listing
+from tariffopt.loss.model import LossModel
+from tariffopt.premium import per_policy, segments
+from tariffopt.premium.cells import (
+    Cells,
+    name_cells,
+    observed_cells,
+    volume_of,
+    with_all_combinations,
+)
+from tariffopt.premium.risks import Priced, Risks
+from tariffopt.premium.targets import RiskTotal, Targets
+from tariffopt.premium.total import HERE, YEARS_OF_A_POLICY
+from tariffopt.premium.total import risk_total as find_risk_total
+from tariffopt.settings.premium import PremiumSettings
+from tariffopt.workers import Workers
+
+_PRINCIPLES: dict[str, Callable[[Risks, PremiumSettings, float | None], Priced]] = {
+    "expected_value": per_policy.expected_value,
+    "standard_deviation": per_policy.standard_deviation,
+    "chebyshev": segments.chebyshev,
+    "collective": segments.collective,
+}
+
+risk_total = find_risk_total
+
+
+def build_targets(
+    portfolio: Portfolio,
+    model: LossModel,
+    settings: PremiumSettings,
+    *,
+    all_cells: bool = False,
+    workers: Workers = HERE,
+    risk_total: RiskTotal | None = None,
+) -> Targets:
+    """Apply the premium principle and the loss ratio.
+
+    With ``all_cells``, combinations of levels that no policy has get a target too. A
+    ``risk_total`` found earlier for the same model, total and volume is not simulated again.
+    """
+    cells = observed_cells(portfolio, volume_of(portfolio, settings.volume))
+    effects = _mean_effects(model, cells) if settings.principle == "expected_value" else None
+    if all_cells and effects is None:
+        cells = with_all_combinations(cells)
+    risks = Risks.of(model, cells)
+    if settings.total is None or risk_total is None:
+        risk_total = find_risk_total(portfolio, model, settings, workers)
+    amount = risk_total.amount if risk_total else None
+    priced = _PRINCIPLES[settings.principle](risks, settings, amount)
+    _require_positive(priced.premium, cells, settings)
+    if effects is not None:
+        uplift = np.log((1 + (priced.loading or 0.0)) / settings.loss_ratio)
+        effects = (effects[0] + uplift, *effects[1:])
+    return Targets(
+        factors=cells.rated_factors,
+        codes=cells.rated_codes,
+        volume=cells.rated_volume,
+        expected_loss=cells.average(risks.moments.mean),
+        variance=cells.average(risks.moments.variance),
+        target=priced.premium / settings.loss_ratio,
+        cell_of=cells.rated_cell[: len(portfolio.codes)],
+        log_effects=effects,
+        unlisted=all_cells and effects is not None,
+        loading=priced.loading,
+        risk_total=risk_total,
+        warnings=(
+            *_setting_warnings(portfolio, settings),
+            *(risk_total.warnings if risk_total else ()),
+            *priced.warnings,
+            *_loading_warnings(risks, priced, settings),
+        ),
+    )
+
+
+def _mean_effects(model: LossModel, cells: Cells) -> tuple[Floats, ...] | None:
+    """The log mean's terms for the rated factors, unless an unrated one moves the mean."""
+    effects = model.log_effects()
+    if effects is None or not cells.rated_factors:
+        return None
+    rated = [terms for terms, f in zip(effects, cells.factors, strict=True) if f.rated]
+    unrated = [terms for terms, f in zip(effects, cells.factors, strict=True) if not f.rated]
+    if any(np.ptp(terms) > 1e-12 for terms in unrated):
+        return None
+    return (rated[0] + sum(terms[0] for terms in unrated), *rated[1:])
+
+
+def _require_positive(premium: Floats, cells: Cells, settings: PremiumSettings) -> None:
+    if (bad := ~(np.isfinite(premium) & (premium > 0))).any():
+        raise InputError(
+            f'"{settings.principle}" gives no positive premium for '
+            f"{name_cells(cells.rated_factors, cells.rated_codes[bad])}, and a multiplicative "
+            "tariff needs one. Check premium.loading, and that these cells have an expected loss."
+        )
+
+
+def _setting_warnings(portfolio: Portfolio, settings: PremiumSettings) -> Iterator[str]:
+    if unused := settings.unused_keys():
+        keys = listing(f"premium.{key}" for key in unused)
+        setting = "this total" if settings.total else "no total"
+        yield f'With the principle "{settings.principle}" and {setting}, these are ignored: {keys}.'
+    years = portfolio.exposure.sum() / portfolio.policies.sum()
+    if settings.volume == "policies" and years > YEARS_OF_A_POLICY:
+        yield (
+            'premium.volume = "policies" counts each row as one policy-year, but the rows average '
+            f"{years:,.0f} years and look like cells."
+        )
+
+
+def _loading_warnings(risks: Risks, priced: Priced, settings: PremiumSettings) -> Iterator[str]:
+    expected = risks.cells.volume @ risks.moments.mean
+    share = risks.cells.rated_volume @ priced.premium / expected
+    if share < 1 - 1e-9:
+        yield (
+            f"Before the loss ratio, the targets collect {100 * (1 - share):.3g}% less than the "
+            f"expected loss of {expected:,.0f}. Check premium."
+            f"{'total' if settings.total else 'loading'}."
+        )
+    elif priced.loading == 0 and settings.total is None and settings.principle != "expected_value":
+        yield f'Without premium.loading or premium.total, "{settings.principle}" adds no loading.'
+    elif share >= 2 and settings.principle in ("expected_value", "standard_deviation", "wang"):
+        yield (
+            f"The loading of {priced.loading:.4g} makes the targets {share:,.1f} times the "
+            f"expected loss. Check premium.{'total' if settings.total else 'loading'}."
+        )

@@ -1,0 +1,67 @@
+"""Which loss models work with which principles and totals, known before anything is fitted."""
+
+from typing import get_args
+
+from tariffopt.errors import InputError, listing
+from tariffopt.settings.loss import LossSettings, ModelSettings
+from tariffopt.settings.premium import PremiumSettings, Principle
+
+_EXPECTILES = ("expectile", "expectile_functions")
+
+_NEEDS = {
+    "expected_value": "mean",
+    "standard_deviation": "variance",
+    "chebyshev": "variance",
+    "collective": "variance",
+    "wang": "distribution",
+    "value_at_risk": "distribution",
+    "quantile_loading": "distribution",
+    "two_part_quantile": "distribution",
+    "chance": "distribution",
+    "expectile": "expectiles",
+}
+_METHOD_NEEDS = {"normal": "variance", "bootstrap": "refits", "resample": "mean"}
+
+_OFFERED_BY = {
+    "variance": 'any fitted model, or "given" with a column in loss.variance',
+    "distribution": 'loss.model = "frequency_severity", "tweedie" or "two_part"',
+    "expectiles": 'loss.model = "two_part" with severity = "expectile" or "expectile_functions"',
+    "refits": 'loss.model = "frequency_severity", "tweedie" or "two_part"',
+}
+
+
+def check_pair(loss: LossSettings, premium: PremiumSettings) -> None:
+    """Refuse a loss model that lacks what the principle, or the total's method, needs."""
+    for part in loss.components or (loss,):
+        offers = _offers(part)
+        if (need := _NEEDS[premium.principle]) not in offers:
+            usable = [name for name in get_args(Principle) if _NEEDS[name] in offers]
+            raise _refusal(f'premium.principle = "{premium.principle}"', need, part, usable)
+        method = premium.total.method if premium.total else None
+        if method and (need := _METHOD_NEEDS[method]) not in offers:
+            usable = [name for name, needed in _METHOD_NEEDS.items() if needed in offers]
+            raise _refusal(f'premium.total.method = "{method}"', need, part, usable)
+
+
+def _offers(part: ModelSettings) -> set[str]:
+    if part.model == "given":
+        return {"mean", "variance"} if part.variance else {"mean"}
+    if part.model == "credibility":
+        return {"mean", "variance"}
+    offers = {"mean", "variance", "distribution", "refits"}
+    if part.model == "two_part" and part.severity in _EXPECTILES:
+        offers.add("expectiles")
+    return offers
+
+
+def _refusal(key: str, need: str, part: ModelSettings, usable: list[str]) -> InputError:
+    model = f'loss.model = "{part.model}"'
+    if part.model == "two_part":
+        model += f' with severity = "{part.severity}"'
+    if name := getattr(part, "name", None):
+        model += f' (component "{name}")'
+    choices = listing((f'"{choice}"' for choice in usable), len(usable))
+    return InputError(
+        f"{key} needs the {need} of the loss, which {model} does not give. That model works with "
+        f"{choices}. For the {need}, use {_OFFERED_BY[need]}."
+    )

@@ -1,0 +1,60 @@
+"""What a principle may ask of the loss model on the cells priced, and what it answers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tariffopt.arrays import Floats
+from tariffopt.errors import InputError
+from tariffopt.loss.law import LossLaw
+from tariffopt.loss.model import LossModel, Moments
+from tariffopt.premium.cells import Cells
+
+
+@dataclass(frozen=True)
+class Risks:
+    """A loss model on the cells that are priced, with their moments computed once."""
+
+    model: LossModel
+    cells: Cells
+    moments: Moments
+
+    @classmethod
+    def of(cls, model: LossModel, cells: Cells) -> "Risks":
+        moments = model.moments(cells.codes)
+        if (bad := ~(np.isfinite(moments.mean) & (moments.mean >= 0))).any():
+            raise InputError(
+                f"The loss model gives no usable expected loss for {cells.named(bad)}. Use log "
+                'links, merge thin levels, or keep to tariff.cells = "observed".'
+            )
+        return cls(model, cells, moments)
+
+    def variance(self, user: str) -> Floats:
+        """Each cell's variance, which ``user`` cannot do without."""
+        variance = self.moments.variance
+        if (bad := ~(np.isfinite(variance) & (variance >= 0))).any():
+            where = "" if bad.all() else f" for {self.cells.named(bad)}"
+            raise InputError(
+                f"{user} needs the variance of the loss, and the loss model gives none{where}. "
+                'With loss.model = "given", name its column in loss.variance.'
+            )
+        return variance
+
+    def law(self, user: str) -> LossLaw:
+        """Each cell's distribution, which ``user`` cannot do without."""
+        law = self.model.law(self.cells.codes)
+        if law is None:
+            raise InputError(
+                f"{user} needs the distribution of the loss, and the loss model gives only its "
+                'moments. Use "expected_value", "standard_deviation", "chebyshev" or "collective".'
+            )
+        return law
+
+
+@dataclass(frozen=True)
+class Priced:
+    """A principle's premium for a policy-year in each rated cell, before the loss ratio."""
+
+    premium: Floats
+    loading: float | None
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,123 @@
+"""Principles that load a whole segment, and share its loading among its cells (Branda, 2014)."""
+
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from tariffopt.arrays import Floats, Ints
+from tariffopt.data.factor import Factor
+from tariffopt.errors import InputError, suggestion
+from tariffopt.premium.allocation import linear_loading
+from tariffopt.premium.cells import distinct_rows, name_cells, sum_by
+from tariffopt.premium.risks import Priced, Risks
+from tariffopt.settings.premium import PremiumSettings
+
+_HEAVY_LOADING = 1.0
+"""A loading above this share of the expected loss is put down to thinness, with a warning."""
+
+
+@dataclass(frozen=True)
+class Segments:
+    """The groups of rated cells whose losses must each be covered."""
+
+    factors: tuple[Factor, ...]
+    codes: Ints
+    of_cell: Ints
+
+    def total(self, values: Floats) -> Floats:
+        return sum_by(self.of_cell, values, len(self.codes))
+
+
+def segments_of(factors: tuple[Factor, ...], codes: Ints, by: tuple[str, ...] | None) -> Segments:
+    """Group rated cells by the factors named; with None, each cell is a segment."""
+    if by is None:
+        return Segments(factors, codes, np.arange(len(codes)))
+    names = [factor.name for factor in factors]
+    for name in by:
+        if name not in names:
+            raise InputError(
+                f'premium.by names "{name}", which is not a rated factor. {suggestion(name, names)}'
+            )
+    columns = [names.index(name) for name in by]
+    return Segments(tuple(factors[at] for at in columns), *distinct_rows(codes[:, columns]))
+
+
+class _Sharing:
+    """Turns a loading in money for each segment into a loading a policy-year in each rated cell."""
+
+    def __init__(self, risks: Risks, settings: PremiumSettings, by: tuple[str, ...] | None) -> None:
+        cells = risks.cells
+        self.settings = settings
+        self.segments = segments_of(cells.rated_factors, cells.rated_codes, by)
+        self.volume = cells.rated_volume
+        self.mean = cells.average(risks.moments.mean)
+        variance = self.volume * cells.average(risks.variance(f'"{settings.principle}"'))
+        self.expected = self.segments.total(self.volume * self.mean)
+        self.deviation = np.sqrt(self.segments.total(variance))
+        choices = {"exposure": self.volume, "equal": 1.0 * (self.volume > 0), "variance": variance}
+        self.weight = choices[settings.weights]
+
+    def spread(self, loading: Floats) -> Floats:
+        """A cell without volume takes its segment's relative loading, or else the portfolio's."""
+        segment = self.segments.of_cell
+        each_weight = _ratio(loading, self.segments.total(self.weight), 0.0)[segment]
+        relative = _ratio(loading, self.expected, loading.sum() / self.expected.sum())[segment]
+        shared = _ratio(each_weight * self.weight, self.volume, 0.0)
+        return np.where(self.volume > 0, shared, relative * self.mean)
+
+    def warnings(self, loading: Floats) -> tuple[str, ...]:
+        thin = loading > _HEAVY_LOADING * self.expected
+        if thin.any() and self.segments.factors:
+            return (self._thin_segments(loading, np.flatnonzero(thin)),)
+        heavy = (self.spread(loading) > _HEAVY_LOADING * self.mean) & (self.volume > 0)
+        if self.settings.weights == "equal" and heavy.any() and not thin.any():
+            return (
+                f'With premium.weights = "equal", {heavy.sum():,} thin cells bear a loading above '
+                'their expected loss, and may drive the price. With "exposure" or "variance" they '
+                "would not.",
+            )
+        return ()
+
+    def _thin_segments(self, loading: Floats, thin: Ints) -> str:
+        times = 1 + _ratio(loading, self.expected, 0.0)
+        worst = thin[np.argmax(times[thin])]
+        factors = self.segments.factors
+        kind, mend = "segments", "Name fewer factors in premium.by"
+        if self.settings.by is None:
+            kind, mend = "cells", f'Set premium.by, as in by = ["{factors[0].name}"]'
+        return (
+            f'Thin {kind} drive the price: "{self.settings.principle}" asks {len(thin):,} of '
+            f"{np.count_nonzero(self.expected):,} for more than twice their expected loss, and "
+            f"{name_cells(factors, self.segments.codes[[worst]])} for {times[worst]:,.1f} times. "
+            f"In all it asks for {1 + loading.sum() / self.expected.sum():,.2f} times the expected "
+            f"loss. {mend}, so that the promise is made for larger segments."
+        )
+
+
+def _ratio(above: Floats, below: Floats, otherwise: float) -> Floats:
+    return np.divide(above, below, out=np.full(len(above), otherwise), where=below > 0)
+
+
+def chebyshev(risks: Risks, settings: PremiumSettings, total: float | None) -> Priced:
+    """Each segment's mean plus sqrt((1 - epsilon) / epsilon) standard deviations (Branda, 5.8)."""
+    sharing = _Sharing(risks, settings, settings.by)
+    slope = sharing.spread(sharing.deviation)
+    if total is None:
+        multiple = float(np.sqrt((1 - settings.epsilon) / settings.epsilon))
+    else:
+        multiple = linear_loading("chebyshev", sharing.mean, slope, sharing.volume, total, 0.0)
+    warnings = sharing.warnings(multiple * sharing.deviation)
+    return Priced(sharing.mean + multiple * slope, multiple, warnings)
+
+
+def collective(risks: Risks, settings: PremiumSettings, total: float | None) -> Priced:
+    """The normal quantile of the portfolio's loss, shared as in Zaks' program (Branda, 5.9)."""
+    sharing = _Sharing(risks, settings, ())
+    slope = sharing.spread(sharing.deviation)
+    if total is None:
+        multiple = -NormalDist().inv_cdf(settings.epsilon)
+    else:
+        multiple = linear_loading("collective", sharing.mean, slope, sharing.volume, total)
+    warnings = sharing.warnings(multiple * sharing.deviation)
+    return Priced(sharing.mean + multiple * slope, multiple, warnings)

@@ -1,0 +1,153 @@
+"""The portfolio's total: given, or a quantile of a year's loss."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from tariffopt.arrays import Floats
+from tariffopt.data.portfolio import Portfolio
+from tariffopt.errors import InputError
+from tariffopt.loss.model import LossModel
+from tariffopt.premium.cells import observed_cells, volume_of
+from tariffopt.premium.risks import Risks
+from tariffopt.premium.targets import RiskTotal
+from tariffopt.settings.premium import PremiumSettings, TotalSettings
+from tariffopt.workers import Workers
+
+_log = logging.getLogger(__name__)
+
+HERE = Workers()
+
+_BATCH = 500
+"""Replicates to a random stream. Fixed, so that the number of workers changes nothing."""
+
+_FEW_IN_TAIL = 10
+YEARS_OF_A_POLICY = 5.0
+"""Rows that average more exposure than this are taken for cells, not policies."""
+
+_Draw = Callable[[int, np.random.Generator], Floats]
+
+
+def risk_total(
+    portfolio: Portfolio, model: LossModel, settings: PremiumSettings, workers: Workers = HERE
+) -> RiskTotal | None:
+    """The loss that the targets must add up to; None where the study sets no total.
+
+    Of the settings it reads only ``total`` and ``volume``, so scenarios that agree on those and
+    on the loss model can share it.
+    """
+    total = settings.total
+    if total is None:
+        return None
+    if total.amount is not None:
+        return RiskTotal(total.amount, "given")
+    volume = volume_of(portfolio, settings.volume)
+    if total.method == "normal":
+        return _normal(Risks.of(model, observed_cells(portfolio, volume)), total.level)
+    draw = _Refit(model, volume) if total.method == "bootstrap" else _resampler(portfolio, model)
+    return _quantile(_simulate(draw, total, workers), total)
+
+
+def _normal(risks: Risks, level: float) -> RiskTotal:
+    volume = risks.cells.volume
+    deviation = np.sqrt(volume @ risks.variance('The method "normal"'))
+    amount = volume @ risks.moments.mean + NormalDist().inv_cdf(level) * deviation
+    return RiskTotal(float(amount), "normal", level)
+
+
+@dataclass(frozen=True)
+class _Refit:
+    model: LossModel
+    volume: Floats
+
+    def __call__(self, replicates: int, rng: np.random.Generator) -> Floats:
+        return self.model.bootstrap_totals(self.volume, replicates, rng)
+
+
+@dataclass(frozen=True)
+class _Resample:
+    """Draws as many policies as there are, with replacement. Only those with a cost matter."""
+
+    costs: Floats
+    policies: int
+    fixed: float
+
+    def __call__(self, replicates: int, rng: np.random.Generator) -> Floats:
+        drawn = rng.binomial(self.policies, len(self.costs) / self.policies, replicates)
+        sums = [self.costs[rng.integers(len(self.costs), size=count)].sum() for count in drawn]
+        return self.fixed + np.array(sums)
+
+
+def _resampler(portfolio: Portfolio, model: LossModel) -> _Resample:
+    claims, policies = portfolio.claims, round(portfolio.policies.sum())
+    if claims is None or not claims.amount.any():
+        raise InputError(
+            'premium.total.method = "resample" draws from the observed claims, and the study has '
+            'none. Name data.claim_amount, or use the method "normal".'
+        )
+    if (years := portfolio.exposure.sum() / policies) > YEARS_OF_A_POLICY:
+        raise InputError(
+            'premium.total.method = "resample" draws single policies, but these rows average '
+            f'{years:,.0f} policy-years and look like cells. Use "bootstrap" or "normal".'
+        )
+    growth, fixed = _inflation_and_costs(portfolio, model)
+    # Open claims will cost what paid ones did.
+    development = max(1.0, claims.count.sum() / max(claims.paid_count.sum(), 1.0))
+    costs = development * growth[claims.cell] * claims.amount
+    # Sorted, so that the draws do not depend on the order of the file's rows.
+    return _Resample(np.sort(costs[costs > 0]), policies, fixed * portfolio.exposure.sum())
+
+
+def _inflation_and_costs(portfolio: Portfolio, model: LossModel) -> tuple[Floats, float]:
+    """What a unit of observed claims has grown to in each cell, and the fixed cost of a year."""
+    mean, cost = model.moments(portfolio.codes).mean, model.fitted_cost(portfolio.codes)
+    if (law := model.law(portfolio.codes[:1])) is not None:
+        fixed = law.fixed
+    elif np.ptp(cost) > 1e-9 * cost.max():
+        fixed = float(np.clip(np.polyfit(cost / cost.max(), mean, 1)[1], 0, mean.min()))
+    else:
+        fixed = 0.0
+    return np.divide(mean - fixed, cost, out=np.ones(len(cost)), where=cost > 0), fixed
+
+
+def _batch(draw: _Draw, batch: tuple[int, np.random.SeedSequence]) -> Floats:
+    replicates, seed = batch
+    return draw(replicates, np.random.default_rng(seed))
+
+
+def _simulate(draw: _Draw, total: TotalSettings, workers: Workers) -> Floats:
+    sizes = [min(_BATCH, total.replicates - done) for done in range(0, total.replicates, _BATCH)]
+    batches = list(zip(sizes, np.random.SeedSequence(total.seed).spawn(len(sizes)), strict=True))
+    _log.info("Simulating %s years by the method %s", f"{total.replicates:,}", total.method)
+    drawn: dict[int, Floats] = {}
+    for position, totals in workers.as_finished(_batch, draw, batches):
+        drawn[position] = totals
+        if len(drawn) % max(1, len(batches) // 10) == 0:
+            _log.info("Simulated %d%% of the years", 100 * len(drawn) // len(batches))
+    return np.concatenate([drawn[position] for position in range(len(batches))])
+
+
+def _quantile(samples: Floats, total: TotalSettings) -> RiskTotal:
+    """The error is read from the order statistics that bound a 95% interval for the quantile."""
+    if failed := np.count_nonzero(~np.isfinite(samples)):
+        raise InputError(
+            f"{failed:,} of {len(samples):,} bootstrap refits gave no finite total. Merge levels "
+            'with few claims, or use premium.total.method = "normal".'
+        )
+    level = total.level
+    spread = np.sqrt(level * (1 - level) / len(samples))
+    ends = np.clip([level - 1.96 * spread, level + 1.96 * spread], 0, 1)
+    low, high = np.quantile(samples, ends)
+    error = (high - low) * spread / (ends[1] - ends[0])
+    warnings = []
+    if (beyond := (1 - level) * len(samples)) < _FEW_IN_TAIL - 1e-9:
+        warnings.append(
+            f"Only {beyond:.2g} of {len(samples):,} simulated years lie beyond the level "
+            f"{level:g}, so the total and its error are rough. Raise premium.total.replicates to "
+            f"{round(_FEW_IN_TAIL / (1 - level)):,} or more."
+        )
+    amount = float(np.quantile(samples, level))
+    return RiskTotal(amount, str(total.method), level, float(error), samples, tuple(warnings))
