@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from tariffopt.arrays import Floats, Ints
+from tariffopt.arrays import Floats, Ints, Mask
 from tariffopt.data.factor import Factor
 
 
@@ -69,3 +69,12 @@ class Portfolio:
     input_hashes: Mapping[str, str] = field(default_factory=dict)
     """SHA-256 of each file read, by file name."""
     warnings: tuple[str, ...] = ()
+
+    def subset(self, mask: Mask) -> "Portfolio":
+        """The portfolio of the rows where ``mask`` is true.
+
+        Cells, levels and periods that are left empty are dropped, and the rest keep their order.
+        """
+        from tariffopt.data.subset import subset
+
+        return subset(self, mask)

@@ -1,10 +1,13 @@
 """The [data] and [factors] tables of a study."""
 
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
+from tariffopt import limits
 from tariffopt.settings.base import Flag, Level, Number, Settings
 
 
@@ -19,8 +22,31 @@ class FileFormat(Settings):
     """The decimal mark."""
     sheet: str | None = None
     """The workbook's sheet that holds the data."""
-    header_row: int | None = Field(None, ge=1)
+    header_row: int | None = Field(None, ge=1, le=10_000, strict=True)
     """The line, counted from 1, that holds the column names."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            if encoding is not None and "a,\n".encode(encoding).decode(encoding) != "a,\n":
+                raise LookupError
+        except (LookupError, ValueError):
+            raise ValueError(
+                f'"{encoding}" is not a text encoding. Common ones are "utf-8", "cp1252" (Western '
+                'Europe), "cp1250" (Central Europe) and "cp1251" (Cyrillic).'
+            ) from None
+        return encoding
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, delimiter: str | None) -> str | None:
+        if delimiter is None:
+            return None
+        delimiter = "\t" if delimiter.lower() in ("tab", "\\t") else delimiter
+        if len(delimiter) != 1 or not delimiter.isascii() or delimiter in '"\r\n\0':
+            raise ValueError('The delimiter must be one character, such as ";", or "tab".')
+        return delimiter
 
 
 class ClaimsFile(FileFormat):
@@ -33,6 +59,11 @@ class ClaimsFile(FileFormat):
     amount: str
     """The column of claim amounts."""
 
+    @model_validator(mode="after")
+    def _two_columns(self) -> Self:
+        _check_distinct({"key": self.key, "amount": self.amount})
+        return self
+
 
 class Range(Settings):
     """Numbers to keep, both ends included."""
@@ -41,6 +72,14 @@ class Range(Settings):
     """The smallest value kept."""
     max: Number | None = None
     """The largest value kept."""
+
+    @model_validator(mode="after")
+    def _holds_something(self) -> Self:
+        if self.min is None and self.max is None:
+            raise ValueError("A range needs min, max or both.")
+        if self.min is not None and self.max is not None and self.min > self.max:
+            raise ValueError(f"min ({self.min:g}) is above max ({self.max:g}), so no row is kept.")
+        return self
 
 
 class DataSettings(FileFormat):
@@ -75,6 +114,39 @@ class DataSettings(FileFormat):
     period_factors: dict[Level, Number] = Field(default_factory=dict)
     """Multipliers for each period's amounts, for trend and development."""
 
+    @field_validator("keep", mode="before")
+    @classmethod
+    def _one_value_is_a_list(cls, keep: Any) -> Any:
+        if not isinstance(keep, Mapping):
+            return keep
+        return {name: [v] if isinstance(v, str | int | float) else v for name, v in keep.items()}
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        roles = ("exposure", "claim_count", "claim_amount", "current_premium", "period")
+        _check_distinct({role: getattr(self, role) for role in roles})
+        if self.exposure_unit != "years" and self.exposure is None:
+            raise ValueError("exposure_unit is set, but exposure does not name a column.")
+        if self.claims is not None and self.claim_amount is not None:
+            raise ValueError("Amounts come from the claims file or from claim_amount: remove one.")
+        if self.claims is not None and self.claim_amount_is == "average":
+            raise ValueError('A claims file has single claims: remove claim_amount_is = "average".')
+        if empty := [column for column, wanted in self.keep.items() if wanted == ()]:
+            raise ValueError(f"keep.{empty[0]} lists no value, so no row is kept.")
+        return self
+
+    @model_validator(mode="after")
+    def _period_factors_are_multipliers(self) -> Self:
+        if self.period_factors and self.period is None:
+            raise ValueError("period_factors is set, but period does not name a column.")
+        for period, factor in self.period_factors.items():
+            if not 0.2 <= factor <= 50:
+                raise ValueError(
+                    f"period_factors.{period} is {factor:g}, but it multiplies the amounts and "
+                    "must lie between 0.2 and 50: write 1.08 for 8% more."
+                )
+        return self
+
 
 class FactorSettings(Settings):
     """How a column becomes a factor's levels."""
@@ -83,7 +155,7 @@ class FactorSettings(Settings):
     """The column to read, if not the factor's name, or several to cross."""
     breaks: tuple[Number, ...] | None = None
     """Edges of bands, which are closed on the left."""
-    bands: int | None = Field(None, ge=2)
+    bands: int | None = Field(None, ge=2, le=limits.MAX_LEVELS, strict=True)
     """This many bands of about equal exposure."""
     groups: dict[str, tuple[Level, ...]] = Field(default_factory=dict)
     """Levels to merge, under their new name."""
@@ -99,3 +171,55 @@ class FactorSettings(Settings):
     """Shrink the levels by Buhlmann-Straub inside the GLM."""
     step: Number | None = Field(None, gt=0)
     """This factor's grid step, in place of the tariff's."""
+
+    @field_validator("breaks")
+    @classmethod
+    def _breaks_rise(cls, breaks: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if breaks == ():
+            raise ValueError("breaks is empty. List at least one, or remove the key.")
+        check_breaks(breaks or ())
+        return breaks
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        check_groups(self.groups)
+        if self.breaks is not None and self.bands is not None:
+            raise ValueError("Give breaks or bands, not both.")
+        if self.columns is not None and not 0 < len(set(self.columns)) == len(self.columns):
+            raise ValueError("columns must name one column or more, each once.")
+        if len(self.columns or ()) > 1 and (self.breaks or self.bands):
+            raise ValueError(
+                "A crossed factor has no bands of its own. Give the numeric column its own entry "
+                "under [factors], whose bands the crossed factor then takes."
+            )
+        return self
+
+
+def check_breaks(breaks: Sequence[float]) -> None:
+    if len(breaks) >= limits.MAX_LEVELS:
+        raise ValueError(f"A factor can have at most {limits.MAX_LEVELS:,} levels.")
+    for low, high in pairwise(breaks):
+        if high <= low:
+            raise ValueError(
+                f"The breaks are out of order: {high:g} follows {low:g}. List each once, from the "
+                "smallest to the largest."
+            )
+
+
+def check_groups(groups: Mapping[str, Sequence[str]]) -> None:
+    group_of: dict[str, str] = {}
+    for name, members in groups.items():
+        if not name.strip() or not members:
+            raise ValueError(f'The group "{name}" needs a name and at least one level.')
+        for member in members:
+            if group_of.setdefault(member, name) != name:
+                raise ValueError(
+                    f'"{member}" is in both groups "{group_of[member]}" and "{name}". Leave it in one.'
+                )
+
+
+def _check_distinct(columns: Mapping[str, str | None]) -> None:
+    role_of: dict[str, str] = {}
+    for role, column in columns.items():
+        if column is not None and role_of.setdefault(column, role) != role:
+            raise ValueError(f'{role_of[column]} and {role} both name the column "{column}".')

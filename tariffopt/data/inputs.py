@@ -1,0 +1,72 @@
+"""The tables of a study: its files, or the DataFrames that stand in for them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from tariffopt.data.plan import ClaimColumns, ReadingPlan
+from tariffopt.errors import InputError
+from tariffopt.reading.files import file_hash, frame_batches, read_batches, read_table
+from tariffopt.reading.table import Table
+
+ClaimFrames = pd.DataFrame | Mapping[str, pd.DataFrame]
+"""One table of claims, or one for each component by name."""
+
+
+@dataclass(frozen=True)
+class Inputs:
+    plan: ReadingPlan
+    frame: pd.DataFrame | None
+    claim_frames: ClaimFrames | None
+
+    def __post_init__(self) -> None:
+        if self.frame is None and self.plan.data.path is None:
+            raise InputError("There are no policies to read. Set data.path, or pass a DataFrame.")
+        if self.claim_frames is not None and not any(c.file for c in self.plan.claims):
+            raise InputError(
+                "A table of claims was passed, but the study does not say how to join it. Set "
+                'data.claims = { key = "...", amount = "..." }.'
+            )
+
+    @property
+    def name(self) -> str:
+        path = self.plan.data.path
+        return "the data" if self.frame is not None or path is None else path.name
+
+    def policies(self) -> Iterator[Table]:
+        data = self.plan.data
+        if self.frame is not None:
+            return frame_batches(self.frame, self.name, data)
+        assert data.path is not None
+        return read_batches(data.path, data, expect=self.plan.columns(), only_expected=True)
+
+    def claims(self, columns: ClaimColumns) -> Table:
+        file = columns.file
+        assert file is not None
+        if (frame := self._claim_frame(columns)) is not None:
+            return Table.joined(list(frame_batches(frame, "the claims", file)))
+        if file.path is None:
+            raise InputError(
+                f"There are no claims to join. Set {columns.key}.claims.path, or pass them as a "
+                "DataFrame."
+            )
+        return read_table(file.path, file, expect=(file.key, file.amount))
+
+    def hashes(self) -> dict[str, str]:
+        paths = [self.plan.data.path] if self.frame is None else []
+        paths += [c.file.path for c in self.plan.claims if c.file and self._claim_frame(c) is None]
+        files: list[Path] = list(dict.fromkeys(filter(None, paths)))
+        names = [path.name for path in files]
+        return {
+            path.name if names.count(path.name) == 1 else "/".join(path.parts[-2:]): file_hash(path)
+            for path in files
+        }
+
+    def _claim_frame(self, columns: ClaimColumns) -> pd.DataFrame | None:
+        frames = self.claim_frames
+        if isinstance(frames, Mapping):
+            return frames.get(columns.component or "")
+        stands_in = columns.component is None or (columns.file and columns.file.path is None)
+        return frames if stands_in or len(self.plan.claims) == 1 else None

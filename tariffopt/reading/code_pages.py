@@ -1,0 +1,86 @@
+"""Guess the Windows code page of text that is not Unicode."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+# A portfolio has a handful of accented words, too few for statistical detection. But read in the
+# wrong page they seldom stay within one language's alphabet.
+_ALPHABETS = (
+    ("cp1252", "äöüßé"),
+    ("cp1252", "àâæçéèêëîïôœùûü"),
+    ("cp1252", "áéíóúñüºª"),
+    ("cp1252", "áàâãçéêíóôõúºª"),
+    ("cp1252", "åäöéü"),
+    ("cp1252", "åæøé"),
+    ("cp1252", "àèéìòù"),
+    ("cp1250", "áäčďéěíĺľňóôřŕšťúůýž"),
+    ("cp1250", "ąćęłńóśźż"),
+    ("cp1250", "áéíóöőúüű"),
+    ("cp1250", "čćđšž"),
+    ("cp1250", "ăâîşţ"),
+    ("cp1254", "çğıi̇öşüâ"),
+    ("cp1252", "áðéíóúýþæö"),
+    ("cp1257", "ąčęėįšųūž"),
+    ("cp1257", "āčēģīķļņšūž"),
+)
+_OTHER_SCRIPTS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950")
+_SIGNS = frozenset("€£¥§°²µ«»·\xa0\u2013\u2014\u2018\u2019\u201c\u201d\u201e\u2026\xb4\xd7")
+_FIELD = re.compile(rb'[^\r\n\t,;"]+')
+_CYRILLIC_WORDS = re.compile(
+    "(?:[\u0410-\u042f\u0401]?[\u0430-\u045f]+|[\u0400-\u042f]+|[^\\w]|[ -~])+"
+)
+
+
+def foreign_fields(data: bytes, most: int = 300) -> list[bytes]:
+    """The first distinct fields that are not plain ASCII."""
+    start = re.search(rb"[\x80-\xff]", data)
+    begin = max(0, start.start() - 200) if start else 0
+    fields = dict.fromkeys(_FIELD.findall(data[begin : begin + 2**20]))
+    return [field for field in fields if not field.isascii()][:most]
+
+
+def guess_code_page(data: bytes, expect: Sequence[str] = ()) -> str:
+    """The likeliest page; ``expect`` holds words that the text should contain."""
+    sample = b"\n".join(foreign_fields(data))
+    pages = dict.fromkeys([*(page for page, _ in _ALPHABETS), *_OTHER_SCRIPTS])
+    readings = {page: text for page in pages if (text := _decoded(sample, page))}
+    words = [unicodedata.normalize("NFC", word).casefold() for word in expect if not word.isascii()]
+    hits = {page: sum(word in text.casefold() for word in words) for page, text in readings.items()}
+    readings = {page: text for page, text in readings.items() if hits[page] == max(hits.values())}
+    if _is_latin(sample):
+        for page, alphabet in _ALPHABETS:
+            if page in readings and _fits(readings[page], alphabet):
+                return page
+    elif other := _other_script(sample, readings):
+        return other
+    return next(iter(readings), "cp1252")
+
+
+def _decoded(sample: bytes, page: str) -> str | None:
+    try:
+        return sample.decode(page)
+    except UnicodeError:
+        return None
+
+
+def _is_latin(sample: bytes) -> bool:
+    """Accents come one or two at a time; other scripts come in runs."""
+    runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
+    return 2 * sum(run for run in runs if run > 3) < sum(runs)
+
+
+def _fits(text: str, alphabet: str) -> bool:
+    return all(sign.isascii() or sign in alphabet or sign in _SIGNS for sign in set(text.lower()))
+
+
+def _other_script(sample: bytes, readings: dict[str, str]) -> str | None:
+    from charset_normalizer import from_bytes
+
+    pages = [page for page in _OTHER_SCRIPTS if page in readings]
+    if not pages:
+        return None
+    if "cp1251" in pages and _CYRILLIC_WORDS.fullmatch(readings["cp1251"]):
+        return "cp1251"
+    best = from_bytes(sample, cp_isolation=pages).best()
+    return best.encoding if best else None
