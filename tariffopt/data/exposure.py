@@ -13,7 +13,11 @@ _FEWEST_ROWS = 10
 
 @dataclass
 class ExposureProfile:
-    """A few sums over the exposure column as it is written."""
+    """A few sums over the exposure column as it is written.
+
+    A table of cells has large exposures too, so size alone proves nothing. What gives days away
+    is that they stop at 365.
+    """
 
     column: str
     unit: str
@@ -36,37 +40,38 @@ class ExposureProfile:
         self.total += float(values.sum())
 
     def check(self) -> None:
-        """Refuse days read as years where nothing else explains the figures."""
-        capped = self.up_to_366 >= 0.98 * self.rows and self.up_to_366 > self.near_365
-        piled_up = self.near_365 >= max(3, 0.02 * self.rows)
-        at_most_a_year = self.near_365 and self.largest <= 366 and self.whole == self.rows >= 50
-        if self.unit != "days" and capped and (piled_up or at_most_a_year):
+        """Refuse days read as another unit, where nothing else explains the figures."""
+        if self.unit != "days" and self._surely_days:
             raise InputError(
                 f'The exposure "{self.column}" is in days, by the look of it: it runs up to 365, '
                 f"which {self.near_365:,} row(s) reach. Read as {self.unit}, it would make every "
                 'premium far too low. Set data.exposure_unit = "days".'
             )
 
+    def likely_unit(self) -> str | None:
+        """The unit that the values suggest, if they suggest one."""
+        if self._surely_days:
+            return "days"
+        if self.rows < _FEWEST_ROWS or not self.largest:
+            return None
+        if 0.9 <= self.largest <= 2.1:
+            return "years"
+        if 11.5 < self.largest < 12.1 and self._mean > 3:
+            return "months"
+        # Rows that span several years still come in whole days, a few hundred on average.
+        long_terms = self.whole == self.rows >= 1000 and self.near_365 and self._mean < 400
+        return "days" if self._mean > 30 and (340 <= self.largest <= 366 or long_terms) else None
+
     def doubt(self) -> str:
         """What may be wrong with the column, or nothing."""
-        if self.rows < _FEWEST_ROWS or not self.largest:
-            return ""
-        start = f'The exposure "{self.column}" is read as {self.unit}, but'
-        mean, all_whole = self.total / self.rows, self.whole == self.rows
-        if self.unit != "years":
-            if self.largest > (2 if self.unit == "months" else 13):
-                return ""
-            return f"{start} never exceeds {self.largest:g}. Check data.exposure_unit."
-        if all_whole and self.largest == 12 and mean > 3:
+        if (unit := self.likely_unit()) not in (None, self.unit):
             return (
-                f'{start} runs from 1 to 12. If it is in months, set data.exposure_unit = "months".'
+                f'The exposure "{self.column}" is read as {self.unit}, but it averages '
+                f"{self._mean:,.3g} a row and ends at {self.largest:g}. If it is in {unit}, set "
+                f'data.exposure_unit = "{unit}".'
             )
-        if mean > 30 and (self.near_365 == self.rows or self._ends_like_days):
-            return (
-                f"{start} averages {mean:,.0f} a row and ends at {self.largest:g}. If it is in "
-                'days, set data.exposure_unit = "days".'
-            )
-        if all_whole and mean < 1.5 and self.zeros > 0.02 * self.rows:
+        cut = self.whole == self.rows >= _FEWEST_ROWS and self.zeros > 0.02 * self.rows
+        if cut and self.unit == "years" and self._mean < 1.5:
             return (
                 f'The exposure "{self.column}" holds only whole numbers, {self.zeros:,} of them 0. '
                 "If fractions of a year were cut off or rounded, export it again with decimals."
@@ -74,6 +79,11 @@ class ExposureProfile:
         return ""
 
     @property
-    def _ends_like_days(self) -> bool:
-        many_whole = self.whole == self.rows >= 1000 and 250 < self.largest < 4000
-        return 340 <= self.largest <= 366 or (many_whole and self.near_365 > 0)
+    def _mean(self) -> float:
+        return self.total / self.rows
+
+    @property
+    def _surely_days(self) -> bool:
+        piled_up = self.near_365 >= max(3, 0.02 * self.rows) and self.up_to_366 >= 0.98 * self.rows
+        stops_there = self.near_365 > 0 and self.largest <= 366 and self.whole == self.rows >= 200
+        return piled_up or stops_there

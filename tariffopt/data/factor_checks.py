@@ -50,7 +50,7 @@ def factor_warnings(
     if blank := [at for at, level in enumerate(factor.levels) if BLANK in level.split(":")]:
         yield (
             f'The factor "{factor.name}" is empty on {rows[blank].sum():,.0f} row(s), which form a '
-            f'level of their own, "{factor.levels[blank[0]]}". To merge it with another, use groups.'
+            f'level of their own, "{factor.levels[blank[0]]}". It can be merged with groups.'
         )
     if not factor.sources[0].breaks and len(columns) == 1:
         yield from _lookalike_warnings(factor)

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tariffopt.arrays import Floats, Ints
+from tariffopt.arrays import Floats, Ints, Mask
 from tariffopt.data.claim_columns import RowClaims, read_amounts, read_counts
 from tariffopt.data.levels import level_label, loose_key
 from tariffopt.data.plan import ClaimColumns
@@ -39,7 +39,7 @@ class ClaimsJoin:
         self._kept = np.zeros(len(self._keys) + 1, bool)
         self._policy_example = ""
 
-    def claims(self, faults: Faults, kept: np.ndarray) -> RowClaims:
+    def claims(self, faults: Faults, kept: Mask) -> RowClaims:
         """The claims of a batch of policies, of which ``kept`` pass the study's filter."""
         table = faults.table
         key = to_numpy(pc.index_in(self._keys_of(table), value_set=self._keys).fill_null(-1))
@@ -64,7 +64,7 @@ class ClaimsJoin:
             )
         return ""
 
-    def sizes(self, keys: Ints) -> tuple[Floats, Ints]:
+    def sizes(self, keys: Ints) -> tuple[Floats, Ints, Mask]:
         """The single amounts under these keys, each with its key's position."""
         position = np.full(len(self._keys) + 1, -1)
         position[keys] = np.arange(len(keys))
@@ -92,7 +92,7 @@ class ClaimsJoin:
             )
 
     def _keys_of(self, table: Table) -> pa.Array:
-        keys = _plain_keys(table, self._file.key)
+        keys = plain_keys(table, self._file.key)
         if self._period is None:
             return keys
         codes, periods = table.distinct(self._period)
@@ -100,7 +100,7 @@ class ClaimsJoin:
         return pc.binary_join_element_wise(keys, period, "\x1f")
 
 
-def _plain_keys(table: Table, column: str) -> pa.Array:
+def plain_keys(table: Table, column: str) -> pa.Array:
     """Keys in one spelling: "007", "7", "7.0" and R's "7e+00" are one policy. Empty is null."""
     keys = table.text(column).cast(pa.string())
     odd = ~to_numpy(pc.ascii_is_decimal(keys))

@@ -77,7 +77,7 @@ class LevelIndex:
 
 
 def sort_levels(labels: Iterable[str]) -> list[str]:
-    """As numbers where they are numbers, else naturally ("B2" before "B10"); the blank comes last."""
+    """Numbers by size and text naturally ("B2" before "B10"); the blank comes last."""
     return sorted(labels, key=lambda label: (label == BLANK, _natural_key(fold(label)), label))
 
 

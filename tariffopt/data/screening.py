@@ -51,7 +51,7 @@ class Screening:
         self._exposure = ExposureProfile(plan.data.exposure or "", plan.data.exposure_unit)
         self._rows: Counter[str] = Counter()
         # Where components share the claims out, they are the money, and the whole is not added.
-        parts = [c.component for c in plan.claims if c.component is not None]
+        parts: list[str | None] = [c.component for c in plan.claims if c.component is not None]
         self._money_from = parts or [c.component for c in plan.claims]
         for columns in plan.claims:
             if columns.file is not None:
@@ -133,7 +133,7 @@ class Screening:
                 f'"{labels[codes[row]]}". Add one (1.0 leaves its amounts as they are), or leave '
                 "the period out with data.keep."
             )
-        return np.array(list(factors.values()))[position]
+        return np.array(list(factors.values()), float).take(position)
 
     def _close(self) -> None:
         name = self._inputs.name
@@ -153,6 +153,6 @@ class Screening:
         self.warnings += [*filter(None, [doubt]), *self._filter.warnings(), *self.ledger.warnings()]
         if self._rows["empty"]:
             self.warnings.append(
-                f'{self._rows["empty"]:,} row(s) have no claim and an empty "{self._data.exposure}", '
+                f'{self._rows["empty"]:,} row(s) have no claim and no "{self._data.exposure}", '
                 "and were skipped. If they were on risk, the premiums are too high."
             )

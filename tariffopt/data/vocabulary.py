@@ -88,8 +88,8 @@ class Bands(Vocabulary):
 
 def too_many_levels(key: str, column: str) -> InputError:
     return InputError(
-        f'{key}: "{column}" has more than {limits.MAX_LEVELS:,} different values, the limit for one '
-        "factor. A policy number cannot be a factor, and a continuous variable needs breaks or "
+        f'{key}: "{column}" has more than {limits.MAX_LEVELS:,} different values, the limit for '
+        "a factor. A policy number cannot be a factor, and a continuous variable needs breaks or "
         "bands; merge other values with groups."
     )
 

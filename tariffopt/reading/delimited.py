@@ -68,6 +68,7 @@ class _Parser:
 
     def batches(self, chunks: Iterator[bytes]) -> Iterator[Table]:
         warnings, open_row = self.empty.warnings, b""
+        lines: Ints
         for chunk in chunks:
             chunk = open_row + chunk + (b"" if chunk.endswith(b"\n") else b"\n")
             if (arrays := self._regular(chunk)) is not None:
@@ -158,7 +159,7 @@ class _Parser:
         return [*cells[:width], *[""] * (width - len(cells))]
 
     def _swallows_rows(self, cell: str) -> bool:
-        """Whether a stray quote has run on into the next rows, rather than a remark been wrapped."""
+        """Whether a stray quote has run on into the next rows, unlike a wrapped remark."""
         width = len(self.empty.names)
         return "\n" in cell and cell.count(self.delimiter) >= max(width - 1, 2) * cell.count("\n")
 

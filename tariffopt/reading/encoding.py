@@ -29,7 +29,7 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
 
 
 class Decoder:
-    """Decodes one file. ASCII settles nothing, so the encoding is chosen at the first other byte."""
+    """Decodes one file. ASCII settles nothing, so the first other byte decides the encoding."""
 
     def __init__(
         self,

@@ -15,14 +15,15 @@ from tariffopt.arrays import Floats, Mask
 from tariffopt.errors import InputError
 
 _EXPONENT = r"([eE][+-]?\d{1,3})?"
+_LAKHS = r"[1-9]\d?(,\d\d)+,\d{3}"
 _FORMS = {
-    ".": rf"^[+-]?((\d+|[1-9]\d{{0,2}}([, ']\d{{3}})+|[1-9]\d?(,\d\d)+,\d{{3}})(\.\d*)?|\.\d+){_EXPONENT}$",
+    ".": rf"^[+-]?((\d+|[1-9]\d{{0,2}}([, ']\d{{3}})+|{_LAKHS})(\.\d*)?|\.\d+){_EXPONENT}$",
     ",": rf"^[+-]?((\d+|[1-9]\d{{0,2}}([. ']\d{{3}})+)(,\d*)?|,\d+){_EXPONENT}$",
 }
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 _CURRENCY = (
     r"(?i)(?P<unit>(?:US|AU|NZ|HK|[ACRS])?\p{Sc}|EUR|USD|GBP|CHF|[SND][EOK]K|CZK|PLN|HUF|RON|AUD|"
-    r"CAD|NZD|JPY|CNY|RMB|INR|BRL|ZAR|kr\.?|Kč|zł|Ft|lei|S?Fr\.|Rs\.?|руб\.?|元|円)"
+    r"CAD|NZD|JPY|CNY|RMB|INR|BRL|ZAR|kr\.?|Kč|zł|Ft|lei|S?Fr\.|Rs\.?|元|円)"
 )
 _SAME_CURRENCY = {"eur": "€", "usd": "$", "us$": "$", "gbp": "£", "czk": "kč", "pln": "zł"}
 _MISSING = ("", "na", "n/a", "nan", "null", "none", "<na>", "-", ".", "\\n", "(blank)")

@@ -214,7 +214,7 @@ def check_groups(groups: Mapping[str, Sequence[str]]) -> None:
         for member in members:
             if group_of.setdefault(member, name) != name:
                 raise ValueError(
-                    f'"{member}" is in both groups "{group_of[member]}" and "{name}". Leave it in one.'
+                    f'"{member}" is in both "{group_of[member]}" and "{name}". Leave it in one.'
                 )
 
 
