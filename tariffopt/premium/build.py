@@ -8,7 +8,7 @@ from tariffopt.arrays import Floats
 from tariffopt.data.portfolio import Portfolio
 from tariffopt.errors import InputError, listing
 from tariffopt.loss.model import LossModel
-from tariffopt.premium import per_policy, segments
+from tariffopt.premium import levels, per_policy, segments
 from tariffopt.premium.cells import (
     Cells,
     name_cells,
@@ -26,7 +26,13 @@ from tariffopt.workers import Workers
 _PRINCIPLES: dict[str, Callable[[Risks, PremiumSettings, float | None], Priced]] = {
     "expected_value": per_policy.expected_value,
     "standard_deviation": per_policy.standard_deviation,
+    "wang": per_policy.wang,
+    "value_at_risk": levels.value_at_risk,
+    "quantile_loading": levels.quantile_loading,
+    "two_part_quantile": levels.two_part_quantile,
+    "expectile": levels.expectile,
     "chebyshev": segments.chebyshev,
+    "chance": segments.chance,
     "collective": segments.collective,
 }
 

@@ -3,14 +3,16 @@
 import numpy as np
 
 from tariffopt.arrays import Floats
-from tariffopt.premium.allocation import linear_loading
+from tariffopt.premium.allocation import linear_loading, smooth_loading
 from tariffopt.premium.risks import Priced, Risks
-from tariffopt.settings.premium import PremiumSettings
+from tariffopt.premium.wang import WangLoading
+from tariffopt.settings.premium import MAX_WANG_LOADING, PremiumSettings
 
 
-def _mean_plus(
+def mean_plus(
     risks: Risks, slope: Floats, settings: PremiumSettings, total: float | None
 ) -> Priced:
+    """Mean + loading x slope."""
     cells = risks.cells
     mean, slope = cells.average(risks.moments.mean), cells.average(slope)
     loading = settings.loading or 0.0
@@ -21,9 +23,23 @@ def _mean_plus(
 
 def expected_value(risks: Risks, settings: PremiumSettings, total: float | None) -> Priced:
     """(1 + loading) x mean."""
-    return _mean_plus(risks, risks.moments.mean, settings, total)
+    return mean_plus(risks, risks.moments.mean, settings, total)
 
 
 def standard_deviation(risks: Risks, settings: PremiumSettings, total: float | None) -> Priced:
     """Mean + loading x standard deviation."""
-    return _mean_plus(risks, np.sqrt(risks.variance('"standard_deviation"')), settings, total)
+    return mean_plus(risks, np.sqrt(risks.variance('"standard_deviation"')), settings, total)
+
+
+def wang(risks: Risks, settings: PremiumSettings, total: float | None) -> Priced:
+    """The mean of the loss under Wang's distortion."""
+    mean, volume = risks.moments.mean, risks.cells.volume
+    loading = settings.loading or 0.0
+    added = WangLoading(risks.law('"wang"'), len(mean))
+
+    def total_of(loading: float) -> tuple[float, float]:
+        return float(volume @ (mean + added(loading))), float(volume @ added.derivative(loading))
+
+    if total is not None:
+        loading = smooth_loading("wang", total_of, total, MAX_WANG_LOADING)
+    return Priced(risks.cells.average(mean + added(loading)), loading)

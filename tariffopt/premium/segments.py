@@ -10,6 +10,8 @@ from tariffopt.data.factor import Factor
 from tariffopt.errors import InputError, suggestion
 from tariffopt.premium.allocation import linear_loading
 from tariffopt.premium.cells import distinct_rows, name_cells, sum_by
+from tariffopt.premium.compound import tails
+from tariffopt.premium.compound.losses import Losses
 from tariffopt.premium.risks import Priced, Risks
 from tariffopt.settings.premium import PremiumSettings
 
@@ -111,13 +113,34 @@ def chebyshev(risks: Risks, settings: PremiumSettings, total: float | None) -> P
     return Priced(sharing.mean + multiple * slope, multiple, warnings)
 
 
+def chance(risks: Risks, settings: PremiumSettings, total: float | None) -> Priced:
+    """Each segment's exact quantile at 1 - epsilon, or its expected loss if that is more."""
+    sharing, cells = _Sharing(risks, settings, settings.by), risks.cells
+    held = np.flatnonzero(cells.volume > 0)
+    segments, group = np.unique(
+        sharing.segments.of_cell[cells.rated_cell[held]], return_inverse=True
+    )
+    losses = Losses(risks.law('"chance"').take(held), cells.volume[held], group)
+    expected = sharing.expected[segments]
+    loading = np.zeros(len(sharing.expected))
+    tail = np.full(len(segments), settings.epsilon)
+    loading[segments] = tails.quantile(losses, tail, at_least=expected) - expected
+    return Priced(sharing.mean + sharing.spread(loading), None, sharing.warnings(loading))
+
+
 def collective(risks: Risks, settings: PremiumSettings, total: float | None) -> Priced:
-    """The normal quantile of the portfolio's loss, shared as in Zaks' program (Branda, 5.9)."""
+    """The normal quantile of the portfolio's loss, shared by Zaks' program (Branda, 5.9)."""
+    from tariffopt_solvers.allocation import zaks_premiums
+
     sharing = _Sharing(risks, settings, ())
+    mean, volume = sharing.mean, sharing.volume
     slope = sharing.spread(sharing.deviation)
     if total is None:
         multiple = -NormalDist().inv_cdf(settings.epsilon)
+        total = float(sharing.expected[0] + multiple * sharing.deviation[0])
     else:
-        multiple = linear_loading("collective", sharing.mean, slope, sharing.volume, total)
-    warnings = sharing.warnings(multiple * sharing.deviation)
-    return Priced(sharing.mean + multiple * slope, multiple, warnings)
+        multiple = linear_loading("collective", mean, slope, volume, total)
+    premium = mean + multiple * slope  # stays in the cells without volume, which Zaks omits
+    if sharing.weight.any():
+        premium = np.where(volume > 0, zaks_premiums(volume, mean, sharing.weight, total), premium)
+    return Priced(premium, multiple, sharing.warnings(multiple * sharing.deviation))

@@ -1,0 +1,117 @@
+"""The total loss of each group of cells: its moments and its Laplace transform."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from tariffopt.arrays import Floats, Ints, Mask
+from tariffopt.loss.law import Complexes, LossLaw, TransformableSize
+from tariffopt.premium.cells import sum_by
+from tariffopt.premium.compound.counts import Counts
+from tariffopt.premium.compound.series import Series, frequencies
+from tariffopt.premium.compound.tabulated import Histogram
+
+_TOLERANCE = 1e-5
+_BLOCK = 2**16
+"""Transforms worked on at once: few enough to stay in the processor's cache."""
+
+_DEVIATIONS_BELOW = 8.0
+
+
+class Losses:
+    """Independent cells, each over its volume, added up by group; by default each is alone.
+
+    ``mean`` and ``variance`` are those of the claims, to which ``fixed`` is added.
+    """
+
+    def __init__(self, law: LossLaw, volume: Floats, group: Ints | None = None) -> None:
+        group = np.arange(len(volume)) if group is None else group
+        self.law = law
+        self.counts = [
+            Counts.of(volume * p.frequency, volume * p.count_variance) for p in law.parts
+        ]
+        self.size_moments = [part.size.moments() for part in law.parts]
+        self.cell_count = np.bincount(group)
+        self._in_order = np.argsort(group, kind="stable")
+        self._first = np.cumsum(self.cell_count) - self.cell_count
+        self.fixed = sum_by(group, law.fixed * volume)
+
+        mean, variance, squares, log_none, most = np.zeros((5, len(volume)))
+        for part, counts, (size, spread) in zip(
+            law.parts, self.counts, self.size_moments, strict=True
+        ):
+            claims, claims_variance = counts.moments()
+            mean += part.scale * claims * size
+            variance += part.scale**2 * (claims * spread + claims_variance * size**2)
+            squares += part.scale**2 * claims * (spread + size**2)
+            log_none += counts.log_no_claim()
+            most += counts.most()
+        self.mean, self.variance = sum_by(group, mean), sum_by(group, variance)
+        self.claim_probability = -np.expm1(sum_by(group, log_none))
+        self.one_claim: Mask = (
+            (sum_by(group, most) <= 1) & (self.cell_count == 1) & (len(law.parts) == 1)
+        )
+        """Where the loss is a single claim or none, and the claim size's own law serves."""
+        # The lower tail of a sum of positive claims is no heavier than this normal law's.
+        self.lower_deviation = np.sqrt(sum_by(group, np.maximum(variance, squares)))
+        self.origin = np.maximum(self.mean - _DEVIATIONS_BELOW * self.lower_deviation, 0)
+        """An amount that is all but sure to be exceeded; series start here, to resolve the rest."""
+
+    def only_claim(self, groups: Ints) -> LossLaw:
+        """The law of groups that consist of one cell."""
+        return self.law.take(self._in_order[self._first[groups]])
+
+    @cached_property
+    def _sizes(self) -> list[TransformableSize | Histogram]:
+        return [
+            part.size if isinstance(part.size, TransformableSize) else Histogram.of(part.size, mean)
+            for part, (mean, _) in zip(self.law.parts, self.size_moments, strict=True)
+        ]
+
+    @cached_property
+    def tolerance(self) -> float:
+        """The relative error in a probability at which a series is long enough."""
+        return max([_TOLERANCE] + [s.error for s in self._sizes if isinstance(s, Histogram)])
+
+    def series(
+        self, groups: Ints, top: Floats, terms: Ints, origin: Floats
+    ) -> Iterator[tuple[Ints, Series]]:
+        """The series of each group's claims less its origin, for the octave below its top.
+
+        Tops are powers of two, so that many groups share their frequencies. Each batch comes
+        with its positions among ``groups``.
+        """
+        kinds = np.round(np.log2(top)).astype(np.int64) * 2**16 + terms
+        for kind in np.unique(kinds):
+            alike = np.flatnonzero(kinds == kind)
+            s = frequencies(int(terms[alike[0]])) / top[alike[0]]
+            for batch in np.array_split(alike, _blocks(len(alike), len(s))):
+                log_transform = self._log_transform(groups[batch], s)
+                if origin[batch].any():
+                    log_transform += origin[batch, None] * s
+                yield batch, Series.of(log_transform)
+
+    def _log_transform(self, groups: Ints, s: Complexes) -> Complexes:
+        counts = self.cell_count[groups]
+        if (counts == 1).all():
+            return self._of_cells(self._in_order[self._first[groups]], s)
+        row = np.repeat(np.arange(len(groups)), counts)
+        within = np.arange(len(row)) - (np.cumsum(counts) - counts)[row]
+        cells = self._in_order[self._first[groups][row] + within]
+        total = np.zeros((len(groups), len(s)), dtype=complex)
+        for block in np.array_split(np.arange(len(row)), _blocks(len(row), len(s))):
+            rows, starts = np.unique(row[block], return_index=True)
+            total[rows] += np.add.reduceat(self._of_cells(cells[block], s), starts)
+        return total
+
+    def _of_cells(self, cells: Ints, s: Complexes) -> Complexes:
+        first, *others = (
+            counts.log_generating(cells, size.take(cells).transform(part.scale * s))
+            for part, counts, size in zip(self.law.parts, self.counts, self._sizes, strict=True)
+        )
+        return sum(others, first)
+
+
+def _blocks(rows: int, terms: int) -> int:
+    return -(-rows // max(256, _BLOCK // terms))

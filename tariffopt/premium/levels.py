@@ -1,0 +1,95 @@
+"""Principles built on a quantile or an expectile of a policy-year's loss."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tariffopt.arrays import Floats
+from tariffopt.errors import InputError
+from tariffopt.premium.allocation import LevelSearch
+from tariffopt.premium.compound import tails
+from tariffopt.premium.compound.losses import Losses
+from tariffopt.premium.per_policy import mean_plus
+from tariffopt.premium.risks import Priced, Risks
+from tariffopt.settings.premium import PremiumSettings
+
+_ONE_SEVERITY_LEVEL = "set premium.same_severity_level = true"
+
+
+class _Levels:
+    """Turns a study's level into each cell's tail probability, refusing levels without a claim."""
+
+    def __init__(self, risks: Risks, settings: PremiumSettings) -> None:
+        self.cells, self.settings = risks.cells, settings
+        law = risks.law(f'"{settings.principle}"')
+        self.losses = Losses(law, np.ones(len(self.cells.codes)))
+        self.probability = self.losses.claim_probability
+        self.two_part = settings.principle in ("two_part_quantile", "expectile")
+        self.of_severity = self.two_part and settings.same_severity_level
+
+    def tail(self, level: float) -> Floats:
+        if self.of_severity:
+            return self.probability * (1 - level)
+        if (zero := self.probability <= (1 - level) * (1 + 1e-12)).any():
+            mend = _ONE_SEVERITY_LEVEL if self.two_part else "choose another principle"
+            raise InputError(
+                f'"{self.settings.principle}" has the level {level:g}, which is not above the '
+                f"probability of no claim in {self.cells.named(zero)}, so the quantile there is 0. "
+                f"Use a level above {np.ceil(1e6 * (1 - self.probability.min())) / 1e6:g}, or "
+                f"{mend}."
+            )
+        return np.full(len(zero), 1 - level)
+
+    def quantile(self, level: float) -> Floats:
+        return tails.quantile(self.losses, self.tail(level))
+
+    def priced(self, premium_at: Callable[[float], Floats], total: float | None) -> Priced:
+        cells, settings = self.cells, self.settings
+        if total is None:
+            level = settings.loading or settings.level
+            return Priced(cells.average(premium_at(level)), level)
+        widest = 1.0 if self.of_severity else float(self.probability.min())
+        search = LevelSearch(lambda at: cells.average(premium_at(at)), cells.rated_volume, widest)
+        mend = _ONE_SEVERITY_LEVEL if self.two_part and not self.of_severity else ""
+        level, premium = search.solve(settings.principle, total, mend)
+        return Priced(premium, level)
+
+
+def value_at_risk(risks: Risks, settings: PremiumSettings, total: float | None) -> Priced:
+    """The quantile of the policy-year's loss (Kudryavtsev, 2009)."""
+    levels = _Levels(risks, settings)
+    return levels.priced(levels.quantile, total)
+
+
+def quantile_loading(risks: Risks, settings: PremiumSettings, total: float | None) -> Priced:
+    """Mean + loading x (quantile - mean) (Heras, Moreno and Vilar-Zanon, 2018)."""
+    quantile = _Levels(risks, settings).quantile(settings.level)
+    return mean_plus(risks, quantile - risks.moments.mean, settings, total)
+
+
+def two_part_quantile(risks: Risks, settings: PremiumSettings, total: float | None) -> Priced:
+    """The probability of a claim times a quantile of its cost (Yang, Li and Meng, 1.6 and 3.1)."""
+    levels = _Levels(risks, settings)
+    fixed = levels.losses.fixed
+    return levels.priced(
+        lambda at: levels.probability * (levels.quantile(at) - fixed) + fixed, total
+    )
+
+
+def expectile(risks: Risks, settings: PremiumSettings, total: float | None) -> Priced:
+    """The probability of a claim times an expectile of its cost (Gao and Yu, 2023)."""
+    levels = _Levels(risks, settings)
+
+    def premium_at(level: float) -> Floats:
+        severity_level = 1 - levels.tail(level) / levels.probability
+        if settings.expectile_mapping == "square_root":
+            root = np.sqrt(severity_level)
+            severity_level = root / (root + np.sqrt(1 - severity_level))
+        return risks.model.expectile_premium(risks.cells.codes, severity_level)
+
+    priced = levels.priced(premium_at, total)
+    dial = (
+        f'Under "expectile", the level {priced.loading:.6g} is a dial that sets the loading, not '
+        "the probability that a premium covers a policy's loss."
+    )
+    return Priced(priced.premium, priced.loading, (dial,))

@@ -1,0 +1,79 @@
+"""Wang's principle: the mean under the survival function Phi(Phi^-1(S) + loading)."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from tariffopt.arrays import Floats
+from tariffopt.loss.law import LossLaw
+from tariffopt.premium.compound import tails
+from tariffopt.premium.compound.losses import Losses
+
+_OCTAVES_BELOW = 9
+"""The table starts this far below the mean cost of a year with claims."""
+
+_MOST_OCTAVES = 60
+_NODES = 400_000
+"""Nodes of an octave over all cells, where the cells' smoothness does not call for more."""
+
+_NOISE = 1e-11
+"""The table ends where an octave adds this share of the mean."""
+
+_WORK = 2**21
+
+
+class WangLoading:
+    """The premium less the mean, for each cell and any loading.
+
+    It is the integral of the distorted less the true survival function, by the midpoint rule in
+    the log amount. The survival function is tabulated once.
+    """
+
+    def __init__(self, law: LossLaw, cells: int) -> None:
+        losses = Losses(law, np.ones(cells))
+        self.cells = cells
+        live = np.flatnonzero(losses.mean > 0)
+        steps = _steps(losses)
+        fractions = 2.0 ** ((np.arange(steps) + 0.5) / steps - 1)
+        top = tails.octave_top(losses.mean[live] / losses.claim_probability[live])
+        top /= 2**_OCTAVES_BELOW
+        last = losses.claim_probability[live]
+        widths = fractions * math.log(2) / steps
+        below = widths.sum()  # the widths of all lower octaves add up to those of this one
+        self._octaves = []
+        for octave in range(_MOST_OCTAVES):
+            beyond = tails.survival_over_octave(losses, live, top, fractions, _WORK)
+            beyond = np.minimum(beyond, last[:, None])
+            score = special.ndtri(np.clip(beyond, 1e-300, 1 - 1e-16))
+            weight = widths + (octave == 0) * below * (np.arange(steps) == 0)
+            self._octaves.append((live, top, weight, score, special.ndtr(score) @ weight))
+            last = beyond.max(axis=1)
+            going = last * top > _NOISE * losses.mean[live]
+            live, top, last = live[going], 2 * top[going], last[going]
+            if not len(live):
+                break
+
+    def __call__(self, loading: float) -> Floats:
+        total = np.zeros(self.cells)
+        for cells, top, weight, score, undistorted in self._octaves:
+            total[cells] += top * (special.ndtr(score + loading) @ weight - undistorted)
+        return total
+
+    def derivative(self, loading: float) -> Floats:
+        total = np.zeros(self.cells)
+        for cells, top, weight, score, _ in self._octaves:
+            total[cells] += top * (np.exp(-0.5 * (score + loading) ** 2) @ weight)
+        return total / math.sqrt(2 * math.pi)
+
+
+def _steps(losses: Losses) -> int:
+    """Nodes to an octave: enough for the narrowest claim size or loss, and more where cheap."""
+    moments = [*losses.size_moments, (losses.mean, losses.variance)]
+    narrowest = min(
+        np.min(np.sqrt(variance[mean > 0]) / mean[mean > 0], initial=1.0)
+        for mean, variance in moments
+    )
+    cells = len(losses.mean)
+    needed = min(math.ceil(0.9 / max(narrowest, 1e-3)), 4 * _NODES // cells)
+    return max(2, needed, min(_NODES // cells, 256 if losses.one_claim.all() else 32))
