@@ -57,6 +57,13 @@ class CustomRule(Rule):
             )
         if not np.isfinite(rows.matrix.data).all() or np.isnan([rows.lower, rows.upper]).any():
             raise ProblemError(f'Rule "{self.name}" holds a number that is not finite.')
+        for f in problem.floating:
+            if _broken_by_rebasing(rows, problem, f):
+                raise ProblemError(
+                    f'Rule "{self.name}" depends on which level of {problem.label(f)} has '
+                    f"multiplier 1, so it needs a reference level on {problem.label(f)}. "
+                    "Rules on ratios within a factor, or on whole premiums, need none."
+                )
 
     def violations(self, problem: Problem, values: Values) -> Iterator[Violation]:
         rows = self.rows(problem)
@@ -74,3 +81,13 @@ class CustomRule(Rule):
             levels=tuple(level for f, level in places if f == factor),
             count=int((past > TOLERANCE).sum()),
         )
+
+
+def _broken_by_rebasing(rows: Rows, problem: Problem, factor: int) -> bool:
+    """Whether lowering a factor's logs, and raising the base's as much, can break a row."""
+    direction = np.zeros(len(problem.places))
+    direction[problem.columns[factor]], direction[problem.columns[problem.base]] = -1.0, 1.0
+    drift = rows.matrix @ direction
+    dust = 1e-12 * (abs(rows.matrix) @ abs(direction))
+    falls, rises = drift < -dust, drift > dust
+    return bool((falls & np.isfinite(rows.lower)).any() or (rises & np.isfinite(rows.upper)).any())

@@ -1,17 +1,19 @@
-"""The grid of Branda's section 4.1, as ordered binary steps."""
+"""The grid of Branda's section 4.1: as he prints it, and as ordered binary steps."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any
 
 import pyomo.core as pyo
 
-from tariffopt_formulations.level_rules import add_rows
+from tariffopt_formulations.level_rules import Bounds, Cap, add_rows
+from tariffopt_formulations.model import SPAN
 from tariffopt_formulations.problem import Problem
 
 _DUST = 1e-9
+_MOST_PRINTED_VALUES = 1000
 
 
 @dataclass(frozen=True)
@@ -21,21 +23,27 @@ class Ladder:
     origin: float
     step: float
 
-    @classmethod
-    def of(cls, problem: Problem, factor: int) -> Self | None:
+    @staticmethod
+    def of(problem: Problem, factor: int) -> "Ladder | None":
+        """A factor's steps, if it has any."""
         step = problem.factors[factor].step
-        return None if step is None else cls(0.0 if factor == problem.base else 1.0, step)
+        return None if step is None else Ladder(0.0 if factor == problem.base else 1.0, step)
 
     @property
     def lowest(self) -> int:
         return math.floor(-self.origin / self.step + _DUST) + 1
 
     def value(self, rung: int) -> float:
-        """The value as a person writes it: 1.15, where binary arithmetic gives 1.1500000000000001."""
+        """The value as a person writes it: 1.15, and not 1.1500000000000001."""
         return float(f"{self.origin + rung * self.step:.14g}")
 
-    def log(self, rung: int) -> float:
+    def floor(self, rung: int) -> float:
+        """The least log value on a rung."""
         return math.log(self.value(rung))
+
+    def ceiling(self, rung: int) -> float:
+        """The greatest log value on a rung."""
+        return self.floor(rung)
 
     def nearest(self, value: float) -> int:
         return max(round((value - self.origin) / self.step), self.lowest)
@@ -47,6 +55,48 @@ class Ladder:
     def above(self, log: float, dust: float = _DUST) -> int:
         """The lowest rung at or over a log value."""
         return max(math.ceil((math.exp(log - dust) - self.origin) / self.step), self.lowest)
+
+
+@dataclass(frozen=True)
+class Anchor(Ladder):
+    """Two rungs for a multiplier without steps: exactly 1, or anything from 1 up.
+
+    Where base premiums have a step, rebasing would take them off it, so "the cheapest level is 1"
+    becomes a choice of level for every factor.
+    """
+
+    origin: float = 1.0
+    step: float = math.inf
+
+    def floor(self, rung: int) -> float:
+        return 0.0
+
+    def ceiling(self, rung: int) -> float:
+        return SPAN if rung else 0.0
+
+    def nearest(self, value: float) -> int:
+        return int(value > 1 + _DUST)
+
+    def below(self, log: float, dust: float = _DUST) -> int:
+        return int(log > 0)
+
+    def above(self, log: float, dust: float = _DUST) -> int:
+        return int(log > dust)
+
+
+def ladders(problem: Problem) -> dict[int, Ladder]:
+    """The factors whose values are a discrete choice."""
+    found = {f: Ladder.of(problem, f) for f in range(len(problem.factors))}
+    for f in anchored_factors(problem):
+        found[f] = found[f] or Anchor()
+    return {f: ladder for f, ladder in found.items() if ladder is not None}
+
+
+def anchored_factors(problem: Problem) -> list[int]:
+    """The factors that must have a level at 1 by constraint, since they cannot be rebased."""
+    base_step = problem.factors[problem.base].step
+    stepped = [f for f in problem.floating if problem.factors[f].step or base_step]
+    return stepped if problem.anchored else []
 
 
 def state_steps(
@@ -61,13 +111,75 @@ def state_steps(
     reached = list(block.reached.values())
     add_rows(block, "order", [low >= high for low, high in pairwise(reached)])
 
-    def height(rungs: Sequence[int]) -> Any:
-        logs = [ladder.log(rung) for rung in rungs]
+    def height(logs: Sequence[float]) -> Any:
         rises = [high - low for low, high in pairwise(logs)]
         return logs[0] + sum(rise * step for rise, step in zip(rises, reached, strict=True))
 
-    if len(splits) == last - first:
-        block.value = pyo.Constraint(expr=log_value == height([first, *splits]))
+    floors = [ladder.floor(rung) for rung in (first, *splits)]
+    ceilings = [ladder.ceiling(rung - 1) for rung in (*splits, last + 1)]
+    if floors == ceilings:
+        block.value = pyo.Constraint(expr=log_value == height(floors))
     else:
-        block.floor = pyo.Constraint(expr=log_value >= height([first, *splits]))
-        block.ceiling = pyo.Constraint(expr=log_value <= height([k - 1 for k in splits] + [last]))
+        block.floor = pyo.Constraint(expr=log_value >= height(floors))
+        block.ceiling = pyo.Constraint(expr=log_value <= height(ceilings))
+
+
+def on_rung(block: Any, rung: int, first: int, last: int) -> Any:
+    """1 if the level of a ``state_steps`` block is on this rung, which must have both splits."""
+    if not first <= rung <= last:
+        return 0
+    reached = 1 if rung == first else block.reached[rung]
+    return reached - (0 if rung == last else block.reached[rung + 1])
+
+
+def state_grid_as_printed(model: Any, problem: Problem) -> None:
+    """One binary for each level and grid value, of which exactly one is chosen.
+
+    A level whose rules leave it very many values gets one whole number k instead, with
+    exp(u) = origin + k * step.
+    """
+    steps = ladders(problem)
+    places = [place for place in problem.places if place[0] in steps]
+    model.grid = pyo.Block(places)
+    for place in places:
+        block, ladder, u = model.grid[place], steps[place[0]], model.log_value[place]
+        first, last = ladder.above(u.lb), ladder.below(min(u.ub, _highest(problem, *place)))
+        if isinstance(ladder, Anchor):
+            state_steps(block, u, ladder, 0, 1, [1])
+            block.at_one = pyo.Expression(expr=1 - block.reached[1])
+        elif last - first < _MOST_PRINTED_VALUES:
+            _state_choice(
+                block, u, {k: ladder.floor(k) for k in range(first, max(first, last) + 1)}
+            )
+        else:
+            block.rung = pyo.Var(domain=pyo.Integers, bounds=(first, None))
+            value = ladder.origin / ladder.step + block.rung
+            block.value = pyo.Constraint(expr=pyo.exp(u - math.log(ladder.step)) == value)
+            if place[0] in anchored_factors(problem):
+                block.at_one = pyo.Var(domain=pyo.Binary)
+                block.held = pyo.Constraint(expr=u <= SPAN * (1 - block.at_one))
+    anchors = [
+        sum(model.grid[f, level].at_one for level in range(problem.factors[f].levels)) >= 1
+        for f in anchored_factors(problem)
+    ]
+    add_rows(model, "anchor", anchors)
+
+
+def _state_choice(block: Any, log_value: Any, logs: Mapping[int, float]) -> None:
+    block.chosen = pyo.Var(list(logs), domain=pyo.Binary)
+    block.one = pyo.Constraint(expr=sum(block.chosen.values()) == 1)
+    block.value = pyo.Constraint(
+        expr=log_value == sum(log * block.chosen[rung] for rung, log in logs.items())
+    )
+    block.at_one = pyo.Expression(expr=block.chosen[0] if 0 in logs else 0)
+
+
+def _highest(problem: Problem, factor: int, level: int) -> float:
+    """The log of the highest value that the cap and the bounds leave to a level."""
+    limits = [math.inf]
+    for rule in problem.rules:
+        if isinstance(rule, Cap) and factor != problem.base:
+            limits.append(1 + rule.max_surcharge)
+        elif isinstance(rule, Bounds) and rule.factor == factor and rule.max is not None:
+            limits.append(rule.max if rule.levels is None or level in rule.levels else math.inf)
+    return math.log(min(limits))

@@ -117,6 +117,20 @@ class Bounds(_FactorRule):
 
     PARAMETERS: ClassVar[dict[str, Parameter]] = {"min": AT_LEAST, "max": AT_MOST}
 
+    def validate(self, problem: Problem) -> None:
+        super().validate(problem)
+        if self.factor in problem.floating and (self.min or 0.0) > 1:
+            raise ProblemError(
+                f'Rule "{self.name}" has a min above 1, which needs a reference level on '
+                f"{problem.label(self.factor)}: without one, its cheapest level is 1."
+            )
+        if self.factor == problem.base and self.max is not None and problem.floating:
+            names = ", ".join(map(problem.label, problem.floating))
+            raise ProblemError(
+                f'Rule "{self.name}" has a max on base premiums, which needs a reference level on '
+                f"every other factor. Give one to: {names}."
+            )
+
     def state(self, block: Any, log_value: Any, problem: Problem) -> None:
         logs = [log_value[self.factor, level] for level in self._levels(problem).tolist()]
         for key, upper, limit in self.limits():

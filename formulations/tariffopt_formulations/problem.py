@@ -133,7 +133,10 @@ class Problem:
     @property
     def floating(self) -> list[int]:
         """The factors whose cheapest level has multiplier 1, for want of a reference."""
-        return [f for f in self.surcharged if self.factors[f].reference is None]
+        factors = self.factors
+        return [
+            f for f in self.surcharged if factors[f].reference is None and factors[f].levels > 1
+        ]
 
     @cached_property
     def places(self) -> list[tuple[int, int]]:

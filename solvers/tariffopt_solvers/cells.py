@@ -1,0 +1,144 @@
+"""The total premium S(u) = sum w exp(z) and its derivatives, from level codes.
+
+The factors are split into two halves. A cell's premium is the product of one number for its
+combination in each half, so S = a' W b, where the sparse matrix W holds the weights. That takes
+one exponential a combination, of which there are far fewer than cells.
+"""
+
+import copy
+import math
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from scipy.sparse import csr_array, issparse
+
+from tariffopt_formulations import Problem
+from tariffopt_formulations.arrays import Floats, Ints
+
+_MOST_DENSE_ENTRIES = 2_000_000
+
+
+class _Half:
+    """The combinations of some factors that occur among the cells."""
+
+    def __init__(self, problem: Problem, factors: Sequence[int]) -> None:
+        self.of_cell, count = _combinations(problem, factors)
+        example = np.zeros(count, dtype=np.intp)
+        example[self.of_cell] = np.arange(len(self.of_cell))
+        sizes = [problem.factors[f].levels for f in factors]
+        everything = np.arange(len(problem.places))
+        self.columns = np.concatenate(
+            [everything[:0], *(everything[problem.columns[f]] for f in factors)]
+        )
+        starts = np.cumsum([0, *sizes])[:-1]
+        design = indicator_rows(problem.codes[example][:, factors] + starts, sum(sizes))
+        dense = count * sum(sizes) <= _MOST_DENSE_ENTRIES and sum(sizes) <= 200
+        self.design: Any = design.toarray() if dense else design
+        """Combinations by this half's levels."""
+
+    def logs(self, u: Floats) -> Floats:
+        logs: Floats = self.design @ u[self.columns]
+        return logs
+
+    def scaled(self, by: Floats) -> Any:
+        return self.design * by[:, None]
+
+
+def _combinations(problem: Problem, factors: Sequence[int]) -> tuple[Ints, int]:
+    """Each cell's number among the combinations that occur, and how many do."""
+    key: Ints = np.zeros(len(problem.codes), dtype=np.intp)
+    size = 1
+    for f in factors:
+        key = key * problem.factors[f].levels + problem.codes[:, f].astype(np.intp)
+        size *= problem.factors[f].levels
+        if size > 4 * len(key):
+            occurring, key = np.unique(key, return_inverse=True)
+            size = len(occurring)
+    number = np.cumsum(np.bincount(key, minlength=size) > 0) - 1
+    return number[key], int(number[-1]) + 1
+
+
+def indicator_rows(columns: Ints, width: int, signs: Floats | None = None) -> csr_array:
+    """A sparse row for each row of ``columns``, with 1, or its sign, in those columns."""
+    count, each = columns.shape
+    entries = np.ones(columns.size) if signs is None else np.repeat(signs, each)
+    return csr_array((entries, columns.ravel(), np.arange(count + 1) * each), shape=(count, width))
+
+
+def _dense(matrix: Any) -> Floats:
+    return np.asarray(matrix.toarray() if issparse(matrix) else matrix)
+
+
+class Cells:
+    """A problem's cells. Totals are shares of the targets' total; u may carry further entries."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.codes = problem.codes
+        self.levels = len(problem.places)
+        self.starts = np.array([columns.start for columns in problem.columns])
+        halves: tuple[list[int], list[int]] = ([], [])
+        for f in sorted(range(len(problem.factors)), key=lambda f: -problem.factors[f].levels):
+            min(halves, key=lambda h: math.prod(problem.factors[g].levels for g in h)).append(f)
+        self._left, self._right = (_Half(problem, half) for half in halves)
+        self._weigh(problem.weights / problem.total)
+
+    def _weigh(self, weights: Floats) -> None:
+        self.weights = weights
+        shape = (self._left.design.shape[0], self._right.design.shape[0])
+        self._table = csr_array((weights, (self._left.of_cell, self._right.of_cell)), shape=shape)
+        self._turned = self._table.T
+
+    def reweighted(self, weights: Floats) -> Self:
+        other = copy.copy(self)
+        other._weigh(weights)
+        return other
+
+    def columns(self, cells: Ints) -> Ints:
+        """The positions in u of these cells' levels."""
+        columns: Ints = self.codes[cells] + self.starts
+        return columns
+
+    def logs(self, u: Floats) -> Floats:
+        """Each cell's log premium."""
+        left, right = self._left, self._right
+        return left.logs(u).take(left.of_cell) + right.logs(u).take(right.of_cell)
+
+    def _halves(self, u: Floats) -> tuple[Floats, Floats]:
+        # Solvers try wild points, where a huge total serves as well as the true one.
+        left, right = (np.exp(np.minimum(h.logs(u), 300.0)) for h in (self._left, self._right))
+        return left, right
+
+    def total(self, u: Floats) -> float:
+        a, b = self._halves(u)
+        return float(a @ (self._table @ b))
+
+    def gradient(self, u: Floats) -> Floats:
+        """Each level's share of the total, which is also the derivative by its log value."""
+        a, b = self._halves(u)
+        gradient = np.zeros(len(u))
+        gradient[self._left.columns] = (a * (self._table @ b)) @ self._left.design
+        gradient[self._right.columns] = (b * (self._turned @ a)) @ self._right.design
+        return gradient
+
+    def hessian(self, u: Floats) -> Floats:
+        """The share of the total in each pair of levels; the gradient is on the diagonal."""
+        a, b = self._halves(u)
+        left, right = self._left, self._right
+        hessian = np.zeros((len(u), len(u)))
+        for half, sums in ((left, a * (self._table @ b)), (right, b * (self._turned @ a))):
+            hessian[np.ix_(half.columns, half.columns)] = _dense(half.design.T @ half.scaled(sums))
+        cross = _dense(left.scaled(a).T @ (self._table @ right.scaled(b)))
+        hessian[np.ix_(left.columns, right.columns)] = cross
+        hessian[np.ix_(right.columns, left.columns)] = cross.T
+        return hessian
+
+    def quadratic_forms(self, matrix: Floats) -> Floats:
+        """a' matrix a for each cell's row a of indicators."""
+        columns = np.ascontiguousarray((self.codes + self.starts).T)
+        forms = np.zeros(len(self.codes))
+        for f, first in enumerate(columns):
+            forms += matrix.diagonal().take(first)
+            for second in columns[:f]:
+                forms += 2 * matrix.take(first * len(matrix) + second)
+        return forms

@@ -1,0 +1,1 @@
+"""The tariff on a grid: a MILP on HiGHS, by outer approximation."""

@@ -1,0 +1,99 @@
+"""A sum of squares that lies under the total premium wherever a better tariff can be.
+
+Rounding to a grid costs a little in every direction at once. Tangents see one direction each, so
+they would take thousands of rounds to show that cost; squares show all of it in one MILP.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from tariffopt_formulations import Problem
+from tariffopt_formulations.arrays import Floats, Ints
+from tariffopt_formulations.outer import state_curvature
+from tariffopt_solvers.master import Master
+from tariffopt_solvers.program import Program
+
+_ROUNDS = 8
+_KNOT_RATIO = 1.4
+
+
+@dataclass(frozen=True)
+class Curvature:
+    """S(u) >= S(centre) + gradient @ d + |root @ d|^2 / 2, where d = u - centre."""
+
+    centre: Floats
+    root: Floats
+
+    @classmethod
+    def local(cls, program: Program, x: Floats) -> "Curvature":
+        """The Hessian's own squares: close to S near the centre, but no bound on it."""
+        centre = x[: program.cells.levels]
+        return cls(centre, _cholesky(program.cells.hessian(centre), program.problem)[0])
+
+    @classmethod
+    def proved(cls, program: Program, x: Floats, budget: float) -> "Curvature":
+        """Valid for every u at which S exceeds its tangent by no more than ``budget``.
+
+        A cell whose log premium falls by at most r keeps the share kept(r) of its curvature. The
+        budget limits r through the cell's leverage, and each bound on r gives a better one.
+        """
+        cells, centre = program.cells, x[: program.cells.levels]
+        root, pivots = _cholesky(cells.hessian(centre), program.problem)
+        leverage = _leverage(program, root, pivots)
+        share = np.full(len(leverage), _kept(np.array(1.0 + budget * leverage.max())))
+        leverage /= share
+        for _ in range(_ROUNDS):
+            before = share
+            share = np.maximum(share, _kept(np.sqrt(2 * budget * leverage)))
+            hessian = cells.reweighted(cells.weights * share).hessian(centre)
+            root, pivots = _cholesky(hessian, program.problem)
+            if cells.weights @ (share - before) < 3e-3 * cells.weights.sum():
+                break
+            leverage = _leverage(program, root, pivots)
+        return cls(centre, root)
+
+    def state(self, master: Master, error: float, budget: float) -> None:
+        """Add it to a master, losing about ``error`` near the centre and 3% further out."""
+        cells = master.program.cells
+        spacing = np.sqrt(8 * error / max(len(self.root), 1))
+        knots = [max(spacing, 1e-5)]
+        while knots[-1] ** 2 / 2 < budget / 2 and len(knots) < 14:
+            knots.append(max(knots[-1] + knots[0], knots[-1] * _KNOT_RATIO))
+        total, gradient = cells.total(self.centre), cells.gradient(self.centre)
+        state_curvature(master.model, self.centre, total, gradient, self.root, np.array(knots))
+
+
+def _kept(fall: Floats) -> Floats:
+    """The largest k with exp(d) - 1 - d >= k d^2 / 2 for all d >= -fall."""
+    fall = np.maximum(fall, 1e-3)
+    return 2 * (np.expm1(-fall) + fall) / fall**2
+
+
+def _cholesky(hessian: Floats, problem: Problem) -> tuple[Floats, Ints]:
+    """Rows whose squares add up to a semidefinite matrix, and the column that each one clears.
+
+    The largest factor goes first: its block is diagonal, so its rows stay sparse.
+    """
+    rest, rows, pivots = hessian.copy(), [], []
+    for columns in sorted(problem.columns, key=lambda each: each.start - each.stop):
+        for at in (columns.start + np.argsort(hessian.diagonal()[columns])).tolist():
+            if rest[at, at] > 1e-9 * hessian[at, at] > 0:
+                row = rest[at] / np.sqrt(rest[at, at])
+                row[abs(row) < 1e-13 * row[at]] = 0.0
+                used = np.flatnonzero(row)
+                rest[np.ix_(used, used)] -= np.outer(row[used], row[used])
+                rows.append(row)
+                pivots.append(at)
+            rest[at], rest[:, at] = 0.0, 0.0
+    return np.array(rows), np.array(pivots)
+
+
+def _leverage(program: Program, root: Floats, pivots: Ints) -> Floats:
+    """The most that each cell's squared log premium can change when |root @ d| is 1."""
+    inverse = solve_triangular(root[:, pivots], np.eye(len(pivots)))
+    matrix = np.zeros((root.shape[1], root.shape[1]))
+    matrix[np.ix_(pivots, pivots)] = inverse @ inverse.T
+    forms = np.maximum(program.cells.quadratic_forms(matrix), 0.0)
+    return np.where(program.cells.weights > 0, forms, 0.0)

@@ -1,0 +1,226 @@
+"""The search for the best tariff on a grid, and the proof of its gap."""
+
+import logging
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tariffopt_formulations.arrays import Floats
+from tariffopt_formulations.outer import UNIT, add_secant
+from tariffopt_solvers.clock import Clock
+from tariffopt_solvers.continuous import solve_again
+from tariffopt_solvers.grid.curvature import Curvature
+from tariffopt_solvers.grid.rounding import Rounding, narrow
+from tariffopt_solvers.grid.space import Choice, Space
+from tariffopt_solvers.master import Master
+from tariffopt_solvers.program import NumericalError, Outcome, Program
+from tariffopt_solvers.settling import settle, wishes
+from tariffopt_solvers.shortfall import secant
+
+logger = logging.getLogger(__name__)
+
+_MOST_TANGENT_POINTS = 60
+
+
+class GridSearch:
+    """Round the continuous optimum, narrow the rungs, then solve MILPs until the bounds meet.
+
+    Every choice of rungs that comes up is priced exactly, by a continuous solve of what is left
+    free. A MILP only proposes choices and bounds the rest.
+    """
+
+    def __init__(self, program: Program, root: Outcome, gap: float, clock: Clock) -> None:
+        if root.relaxed is None:
+            raise NumericalError("the continuous problem gave no point to start from")
+        self._program, self._root, self._gap, self._clock = program, root, gap, clock
+        free = replace(program, problem=program.problem.continuous())
+        self._centre = settle(free, root.relaxed)
+        self._space = Space(program)
+        self._tried: dict[Choice, Outcome] = {}
+        self._excluded: list[Choice] = []
+        self._points = [self._centre]
+        self._best: Choice | None = None
+        self._value = math.inf
+        self._bound = root.bound
+        """On the choices that are open, are not excluded, and could beat the best."""
+        self._curvature: Curvature | None = None
+        self._narrowed_at: float | None = None
+        self._short = root.x is None or root.weight < 1e-5
+        """Some choice fell short of the total, so the MILP needs to know of it."""
+        self._iterations = root.iterations
+
+    @property
+    def _tolerance(self) -> float:
+        """The gap, in the objective's unit."""
+        best = None if self._best is None else self._tried[self._best].x
+        return 0.999 * self._gap * self._program.cells.total(self._centre if best is None else best)
+
+    @property
+    def _proved(self) -> bool:
+        if self._best is None:
+            return self._bound == math.inf
+        return self._value - self._bound <= self._tolerance
+
+    @property
+    def _done(self) -> bool:
+        return self._proved or self._clock.stopped
+
+    def run(self) -> Outcome:
+        try:
+            self._search()
+        except NumericalError:
+            if self._best is None:
+                raise
+        left_out = [self._tried[choice].bound for choice in self._excluded]
+        if self._best is None:
+            bound = min([self._bound, *left_out])
+            return Outcome(None, bound, self._iterations, self._root.reach)
+        bound = min([self._bound, self._tried[self._best].bound, *left_out])
+        return Outcome(self._settled(self._best), max(bound, self._root.bound), self._iterations)
+
+    def _search(self) -> None:
+        if self._space.empty:
+            self._bound = math.inf
+            return
+        self._space.split_around(self._space.nearest(self._centre))
+        self._program.polytope.grow(self._centre, margin=0.02, most=100)
+        self._round()
+        while not self._done:
+            if self._narrow():
+                self._branch()
+            if self._best is not None:
+                share = (self._value - self._bound) / self._tolerance * self._gap
+                logger.info("Searching the grid: proved within %.2g%%", 100 * max(share, 0.0))
+
+    def _try(self, choice: Choice) -> bool:
+        """Price a choice exactly. True if it is the best so far."""
+        if choice in self._tried or not self._space.anchored(choice):
+            return False
+        program = self._space.program(choice)
+        outcome = self._tried[choice] = solve_again(program, self._centre, self._clock)
+        self._space.split_around(choice)
+        if outcome.relaxed is not None:
+            self._points.append(outcome.relaxed)
+        if outcome.x is None:
+            self._excluded.append(choice)
+            if outcome.reach and outcome.reach.found < program.band[0] and not self._short:
+                self._short, self._narrowed_at = True, None
+        if outcome.x is None or program.objective(outcome.x) >= self._value:
+            return False
+        self._best, self._value = choice, program.objective(outcome.x)
+        return True
+
+    def _round(self) -> None:
+        """The first tariff is sought even if time is up, since it is all that would be left."""
+        master = Master(self._space.program())
+        master.add_tangents(self._centre)
+        Curvature.local(self._program, self._centre).state(master, 1e-5, 0.1)
+        rounding = Rounding(master, self._space, self._centre)
+        self._try(rounding.dive() or self._space.nearest(self._centre))
+        while self._best is not None and not self._done:
+            if not any(map(self._try, rounding.neighbours(self._best, self._clock))):
+                break
+        self._points = [self._centre, *self._points[-1:]]
+
+    @property
+    def _budget(self) -> float:
+        """The most by which S can exceed its tangent at the centre, in a tariff as good as ours."""
+        excess = max(self._value - self._root.bound, 0.0) + 1e-8
+        return excess / (self._program.slope * self._root.weight)
+
+    def _master(self) -> Master:
+        program = self._space.program()
+        master = Master(program)
+        for point in [self._centre, *self._points[1:][-_MOST_TANGENT_POINTS:]]:
+            master.add_tangents(point)
+        if self._curvature is not None:
+            error = 0.1 * self._tolerance / (program.slope * self._root.weight)
+            self._curvature.state(master, max(error, self._budget / 100), self._budget)
+        if self._short:
+            box = program.polytope.lower, program.polytope.upper
+            slopes, constant = secant(program, *map(program.cells.logs, box))
+            if abs(slopes).max() < 1e3:
+                add_secant(master.model, slopes, constant, program.band[0] - 1e-8)
+        return master
+
+    def _narrow(self) -> bool:
+        """Close the rungs on which no better tariff lies. False if that leaves none."""
+        budget = self._budget
+        if self._narrowed_at is not None and not budget < 0.8 * self._narrowed_at:
+            return True
+        self._narrowed_at = budget
+        if budget < 1 and self._program.gain.any():
+            self._curvature = Curvature.proved(self._program, self._centre, budget)
+        shares = self._program.cells.gradient(self._centre)
+        for _ in range(3 if self._short else 1):
+            master = self._master()
+            if self._best is not None:
+                master.limit_objective(self._value + 1e-8)
+            if not narrow(master, self._space, shares, self._clock):
+                self._bound = self._value
+                return False
+        return not self._clock.stopped
+
+    def milp(self) -> Master:
+        """The MILP as it stands."""
+        master = self._master()
+        self._space.state(master.model, self._excluded)
+        return master
+
+    def _branch(self) -> None:
+        master, space = self.milp(), self._space
+        master.sync()
+        master.highs.set_cost(master.cost)
+        binaries = {
+            (at, rung): master.column(variable)
+            for at in space.ladders
+            for rung, variable in master.model.steps[at].reached.items()
+        }
+        if not binaries:
+            only = space.nearest(self._centre)
+            self._try(only)
+            self._excluded += [only] * (only in self._tried)
+            self._bound = math.inf
+            return
+        start, gap, enough = {}, min(self._tolerance, 0.01), math.inf
+        if self._best is not None and self._best not in self._excluded:
+            best = dict(zip(space.ladders, self._best, strict=True))
+            start = {column: float(best[at] >= rung) for (at, rung), column in binaries.items()}
+        if self._best is not None:
+            enough = master.to_cost(self._value - self._tolerance)
+        columns = np.array(list(binaries.values()))
+        found = master.highs.branch(columns, self._clock, 0.8 * UNIT * gap, start, enough)
+        self._iterations += found.nodes
+        self._bound = max(self._bound, min(master.to_objective(found.bound), self._value))
+        self._learn([space.read(point, binaries) for point in found.points[-8:]], found.points)
+
+    def _learn(self, choices: list[Choice], points: list[Floats]) -> None:
+        """Price the MILP's proposals. One that comes again, though priced, is cut off."""
+        if choices:
+            last = choices[-1]
+            if last in self._tried and last not in self._excluded and not self._proved:
+                self._excluded.append(last)
+            self._space.split_around(last)
+            self._program.polytope.grow(points[-1])
+            self._points.append(points[-1])
+        for choice in choices:
+            self._try(choice)
+
+    def _settled(self, choice: Choice) -> Floats:
+        """The best tariff, with each level without weight moved to the rung that suits it."""
+        x, space = self._tried[choice].x, Space(self._program)
+        assert x is not None
+        shares = self._program.cells.gradient(x)
+        for position, at in enumerate(space.ladders):
+            if shares[at] > 0:
+                continue
+            wish = space.nearest(wishes(self._program, x))[position]
+            for rung in (wish, wish + 1, wish - 1):
+                moved = (*choice[:position], rung, *choice[position + 1 :])
+                if space.first[at] <= rung <= space.last[at] and space.anchored(moved):
+                    other = solve_again(space.program(moved), x, self._clock).x
+                    if other is not None and self._program.objective(other) <= self._value + 1e-11:
+                        choice, x = moved, other
+                        break
+        return settle(space.program(choice), x)

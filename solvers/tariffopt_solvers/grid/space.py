@@ -1,0 +1,112 @@
+"""The rungs that are still open to each level, and the binaries that choose among them."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+
+from tariffopt_formulations.arrays import Floats
+from tariffopt_formulations.grid import anchored_factors, ladders, on_rung, state_steps
+from tariffopt_formulations.level_rules import add_rows
+from tariffopt_solvers.program import Program
+
+Choice = tuple[int, ...]
+"""A rung for each column of a space."""
+
+_ALL_SPLITS = 60
+"""A level with more rungs than this gets binaries only around the values that come up."""
+_WINDOW = 6
+
+
+class Space:
+    """For each level with steps, its first and last open rung."""
+
+    def __init__(self, program: Program) -> None:
+        problem, polytope = program.problem, program.polytope
+        self._program = program
+        steps = ladders(problem)
+        self.ladders = {at: steps[f] for at, (f, _) in enumerate(problem.places) if f in steps}
+        """By column."""
+        self.anchors = [
+            range(problem.columns[f].start, problem.columns[f].stop)
+            for f in anchored_factors(problem)
+        ]
+        """Sets of columns, one of which must be on rung 0."""
+        self.first = {at: each.above(polytope.lower[at]) for at, each in self.ladders.items()}
+        self.last = {at: each.below(polytope.upper[at]) for at, each in self.ladders.items()}
+        self._splits: dict[int, set[int]] = {at: set() for at in self.ladders}
+        for columns in self.anchors:
+            for at in columns:
+                self._splits[at].add(1)
+
+    @property
+    def empty(self) -> bool:
+        return any(self.first[at] > self.last[at] for at in self.ladders) or any(
+            all(self.first[at] > 0 for at in columns) for columns in self.anchors
+        )
+
+    def logs(self, at: int) -> tuple[float, float]:
+        """The least and greatest log value open to a column."""
+        return self.ladders[at].floor(self.first[at]), self.ladders[at].ceiling(self.last[at])
+
+    def program(self, choice: Choice | None = None) -> Program:
+        """The program within the open rungs, or on those of one choice."""
+        levels, polytope = self._program.cells.levels, self._program.polytope
+        lower, upper = polytope.lower[:levels].copy(), polytope.upper[:levels].copy()
+        for position, (at, ladder) in enumerate(self.ladders.items()):
+            rungs = (self.first[at], self.last[at]) if choice is None else 2 * [choice[position]]
+            lower[at], upper[at] = ladder.floor(rungs[0]), ladder.ceiling(rungs[1])
+        return self._program.within(lower, upper)
+
+    def nearest(self, x: Floats) -> Choice:
+        return tuple(
+            min(max(ladder.nearest(math.exp(x[at])), self.first[at]), self.last[at])
+            for at, ladder in self.ladders.items()
+        )
+
+    def anchored(self, choice: Choice) -> bool:
+        rung = dict(zip(self.ladders, choice, strict=True))
+        return all(any(rung[at] == 0 for at in columns) for columns in self.anchors)
+
+    def split_around(self, choice: Choice) -> None:
+        for at, rung in zip(self.ladders, choice, strict=True):
+            self._splits[at].update(range(rung - _WINDOW + 1, rung + _WINDOW + 1))
+
+    def splits(self, at: int) -> list[int]:
+        first, last = self.first[at], self.last[at]
+        if last - first <= _ALL_SPLITS:
+            return list(range(first + 1, last + 1))
+        return sorted(rung for rung in self._splits[at] if first < rung <= last)
+
+    def state(self, model: Any, excluded: Iterable[Choice]) -> None:
+        """Add the binaries, the anchors, and a row that cuts off each excluded choice."""
+        logs = list(model.log_value.values())
+        model.steps = pyo.Block(list(self.ladders))
+        for at, ladder in self.ladders.items():
+            state_steps(
+                model.steps[at], logs[at], ladder, self.first[at], self.last[at], self.splits(at)
+            )
+
+        def on(at: int, rung: int) -> Any:
+            return on_rung(model.steps[at], rung, self.first[at], self.last[at])
+
+        # A variable that is always 0 keeps a row of mere numbers a row.
+        model.zero = pyo.Var(bounds=(0, 0))
+        add_rows(
+            model,
+            "anchor",
+            [sum((on(at, 0) for at in each), model.zero) >= 1 for each in self.anchors],
+        )
+        rows = [
+            sum(map(on, self.ladders, choice), model.zero) <= len(choice) - 1 for choice in excluded
+        ]
+        add_rows(model, "excluded", rows)
+
+    def read(self, point: Floats, binaries: dict[tuple[int, int], int]) -> Choice:
+        """The choice nearest to a MILP's solution, on the side of each split that it took."""
+        rung = dict(zip(self.ladders, self.nearest(point), strict=True))
+        for (at, split), column in binaries.items():
+            rung[at] = max(rung[at], split) if np.round(point[column]) else min(rung[at], split - 1)
+        return tuple(rung.values())

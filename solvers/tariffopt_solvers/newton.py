@@ -1,0 +1,190 @@
+"""Newton steps within the rules: they take a solver's point to full precision and bound it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.sparse import csr_array, vstack
+
+from tariffopt_formulations.arrays import Floats
+from tariffopt_solvers.cells import indicator_rows
+from tariffopt_solvers.polytope import Polytope
+from tariffopt_solvers.program import TOTAL_DUST, NumericalError, Outcome, Program
+from tariffopt_solvers.quadratic import Quadratic
+from tariffopt_solvers.solution import Reach
+
+_MOST_STEPS = 200
+_LONGEST_STEP = 3.0
+_STATIONARY = 1e-11
+_LOG_WEIGHTS = (math.log(1e-6), math.log(1e9))
+
+
+class ContradictionError(NumericalError):
+    """The linear rules seem to have no point in common; an LP has the last word."""
+
+
+class Stepper:
+    """Solves quadratic programs over a polytope, each from the last one's active rows."""
+
+    def __init__(self, polytope: Polytope, basis: csr_array | None = None) -> None:
+        self.polytope = polytope
+        width = len(polytope.lower)
+        free = np.flatnonzero(polytope.lower < polytope.upper)
+        self.basis = csr_array(indicator_rows(free[:, None], width).T) if basis is None else basis
+        """Steps are combinations of these columns."""
+        self.active: list[int] = []
+        """Positions among: lower bounds, upper bounds, the polytope's rows."""
+        self.duals = np.zeros(0)
+        self._read_rows()
+
+    def _read_rows(self) -> None:
+        polytope = self.polytope
+        matrix, edge = polytope.rows()
+        identity = indicator_rows(np.arange(len(polytope.lower))[:, None], len(polytope.lower))
+        self.matrix = csr_array(vstack([identity, -identity, matrix]))
+        self.edge = np.concatenate([polytope.lower, -polytope.upper, edge])
+        self._reduced = self.matrix @ self.basis
+        self._known = len(polytope.working)
+
+    def guess_active(self, x: Floats) -> None:
+        self.active = np.flatnonzero(self.matrix @ x - self.edge < 1e-6).tolist()
+
+    def step(self, x: Floats, hessian: Floats, gradient: Floats) -> Floats:
+        """The d that minimises gradient @ d + d @ hessian @ d / 2 with x + d in the polytope."""
+        basis = self.basis
+        if not basis.shape[1]:
+            if self.polytope.grow(x) or self._known < len(self.polytope.working):
+                self._read_rows()
+            if (self.matrix @ x - self.edge).min() < -1e-9:
+                raise ContradictionError
+            return np.zeros(len(x))
+        quadratic = Quadratic(basis.T @ (basis.T @ hessian).T, basis.T @ gradient)
+        while True:
+            if self._known < len(self.polytope.working):
+                self._read_rows()
+            step = quadratic.solve(self._reduced, self.edge - self.matrix @ x, self.active)
+            if step is None:
+                raise ContradictionError("a Newton step found no point within the rules")
+            step = basis @ step
+            if not self.polytope.grow(x + step):
+                self.active, self.duals = quadratic.active, quadratic.duals
+                return step
+
+    def least_change(self, x: Floats, gradient: Floats) -> float:
+        """A lower bound on gradient @ (y - x) over the polytope, from the last step's duals."""
+        duals = np.zeros(len(self.edge))
+        duals[self.active] = self.duals
+        rest = gradient - self.matrix.T @ duals
+        ends = np.where(rest > 0, self.polytope.lower, self.polytope.upper)
+        return float(rest @ (ends - x) - duals @ (self.matrix @ x - self.edge))
+
+
+@dataclass(frozen=True)
+class _Minimum:
+    """The least weight * S(u) - gain @ u over the polytope."""
+
+    x: Floats
+    weight: float
+    total: float
+    bound: float
+
+
+class Newton:
+    """Solves a program's convex form, in which S may fall short of the band."""
+
+    def __init__(self, program: Program, start: Floats, *, near: bool = False) -> None:
+        """``near`` says that the start is close to the optimum, and so are its tight rows."""
+        self.program = program
+        self.steps = 0
+        self._gain = program.padded_gain()
+        self._stepper = Stepper(program.polytope)
+        self.x = np.clip(start, program.polytope.lower, program.polytope.upper)
+        if near:
+            self._stepper.guess_active(self.x)
+        hessian = program.cells.hessian(self.x) / program.cells.total(self.x)
+        # Tiny levels are held back too, so that none is sent far away to make room for the rest.
+        self.x = self.x + self._stepper.step(self.x, _firm(hessian, 1e-4), 0 * self.x)
+
+    def solve(self, weight: float = 1.0) -> Outcome:
+        """Find the multiplier of S at which the minimum's total is in the band.
+
+        The total falls as the multiplier rises, so this is a search in one dimension.
+        """
+        low, high = self.program.band
+        found = self._minimise(weight if low == high else 1.0)
+        if found.total > high + TOTAL_DUST and (too_dear := self._too_dear()):
+            return too_dear
+        if not low - 1e-12 <= found.total <= high + 1e-12:
+            found = self._balance(found, low if found.total < low else high)
+        edge = low if found.weight <= 1 else high
+        bound = self.program.slope * ((1 - found.weight) * edge + found.bound)
+        inside = low - TOTAL_DUST <= found.total <= high + TOTAL_DUST
+        x = found.x if inside else None
+        return Outcome(x, bound + self.program.constant, self.steps, None, found.x, found.weight)
+
+    def _too_dear(self) -> Outcome | None:
+        """The proof, if there is one, that every tariff within the rules collects too much."""
+        least = Newton(self.program.cheapest(), self.x)._minimise(1.0)
+        if least.bound <= self.program.band[1] + TOTAL_DUST / 2:
+            return None
+        return Outcome(None, math.inf, self.steps, Reach(least.total, least.bound), least.x)
+
+    def _balance(self, first: _Minimum, total: float) -> _Minimum:
+        here = math.log(first.weight)
+        tried = {here: first}
+
+        def miss(log_weight: float) -> float:
+            if log_weight not in tried:
+                tried[log_weight] = self._minimise(math.exp(log_weight))
+            ratio = math.log(tried[log_weight].total / total)
+            return 0.0 if abs(ratio) < 1e-12 else ratio
+
+        stride = math.copysign(max(abs(miss(here)), 1e-9), miss(here))
+        while miss(here) * stride > 0:
+            there = float(np.clip(here + stride, *_LOG_WEIGHTS))
+            if there == here:
+                return tried[here]
+            if miss(there) * stride < 0:
+                here = brentq(miss, here, there, xtol=1e-13, disp=False)
+                miss(here)
+                break
+            stride *= 20.0 if miss(there) / miss(here) > 0.9 else 3.0
+            here = there
+        return tried[here]
+
+    def _minimise(self, weight: float) -> _Minimum:
+        cells, gain = self.program.cells, self._gain
+        for _ in range(_MOST_STEPS):
+            self.steps += 1
+            size = weight * cells.total(self.x) + float(gain.any())
+            hessian = cells.hessian(self.x) * (weight / size)
+            gradient = hessian.diagonal() - gain / size
+            firm = _firm(hessian, 1e-10)
+            step = self._stepper.step(self.x, firm, gradient)
+            self.x = self.x + step * self._length(step, weight, float(gradient @ step), size)
+            if abs(firm @ step).max() < _STATIONARY:
+                break
+        total = cells.total(self.x)
+        gradient = (weight * cells.gradient(self.x) - gain) / size
+        value = weight * total - float(gain @ self.x)
+        return _Minimum(
+            self.x, weight, total, value + size * self._stepper.least_change(self.x, gradient)
+        )
+
+    def _length(self, step: Floats, weight: float, descent: float, size: float) -> float:
+        """How much of a step to take: Armijo's rule, with room for rounding."""
+        cells = self.program.cells
+        length = min(1.0, _LONGEST_STEP / max(float(abs(step).max()), 1e-300))
+        before, gained = cells.total(self.x), float(self._gain @ step)
+        for _ in range(40):
+            change = weight * (cells.total(self.x + length * step) - before) - length * gained
+            if change / size <= 0.1 * length * min(descent, 0.0) + 1e-9 * length + 1e-14:
+                break
+            length /= 2
+        return length
+
+
+def _firm(hessian: Floats, floor: float) -> Floats:
+    """A Hessian made definite. The addition slows a step, but does not move the optimum."""
+    return hessian + np.diag(1e-7 * hessian.diagonal() + floor)

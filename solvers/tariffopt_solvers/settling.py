@@ -1,0 +1,118 @@
+"""From an optimal point to the tariff as it is written: ties settled, rebased, and exact."""
+
+import math
+from contextlib import suppress
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from tariffopt_formulations import Bounds, Problem, Values
+from tariffopt_formulations.arrays import Floats, Mask
+from tariffopt_formulations.grid import Ladder
+from tariffopt_solvers.newton import Stepper
+from tariffopt_solvers.program import NumericalError, Program
+
+_DUST = 2e-10
+
+
+def settle(program: Program, x: Floats) -> Floats:
+    """One definite optimum where there are many, whichever solver found ``x``.
+
+    Factors that alias each other get the multipliers nearest to 1. A level without weight then
+    gets the value nearest to what its listed cells ask for.
+    """
+    x = program.rebased(x)
+    levels, polytope = program.cells.levels, program.polytope
+    hessian = program.cells.hessian(np.zeros(len(x)))
+    free = polytope.lower < polytope.upper
+    extreme = np.arange(len(x)) >= levels
+    empty = free & ~extreme & (hessian.diagonal() == 0)
+    flat = _flat_directions(hessian, free)
+    if flat.shape[1] - extreme.sum() - empty.sum() > _rebasings(program.problem, free):
+        surcharge = ~extreme
+        surcharge[program.problem.columns[program.problem.base]] = False
+        x = _nearest(program, x, flat, np.where(surcharge, 0.0, x), surcharge | empty)
+    for _ in range(2 * empty.any()):
+        x = _nearest(program, x, np.eye(len(x))[:, empty | extreme], wishes(program, x), empty)
+    return x
+
+
+def _flat_directions(hessian: Floats, free: Mask) -> Floats:
+    """A basis of the moves that change no premium of a cell with weight."""
+    size = np.sqrt(np.where(hessian.diagonal() > 0, hessian.diagonal(), 1.0))[free]
+    curvatures, vectors = np.linalg.eigh(hessian[np.ix_(free, free)] / np.outer(size, size))
+    flat = np.linalg.qr(vectors[:, curvatures < 1e-12] / size[:, None])[0]
+    basis = np.zeros((len(free), flat.shape[1]))
+    basis[free] = flat
+    return basis
+
+
+def _rebasings(problem: Problem, free: Mask) -> int:
+    movable = [bool(free[columns].all()) for columns in problem.columns]
+    return sum(movable) - 1 if movable[problem.base] else 0
+
+
+def _nearest(program: Program, x: Floats, basis: Floats, wish: Floats, wanted: Mask) -> Floats:
+    weights = np.where(wanted, 1.0, 1e-10)
+    # A tie that cannot be settled is still an optimum.
+    with suppress(NumericalError):
+        stepper = Stepper(program.polytope, csr_array(np.where(abs(basis) < 1e-13, 0.0, basis)))
+        x = x + stepper.step(x, np.diag(weights), wanted * (x - wish))
+    return program.rebased(x)
+
+
+def wishes(program: Program, x: Floats) -> Floats:
+    """For each level without weight, the log value that would suit its listed cells."""
+    problem, wish = program.problem, x.copy()
+    shares = program.cells.gradient(x)
+    with np.errstate(divide="ignore"):
+        short = np.log(problem.targets) - program.cells.logs(x)
+    for column in np.flatnonzero(shares[: program.cells.levels] == 0):
+        f, level = problem.places[column]
+        own = short[(problem.codes[:, f] == level) & (problem.targets > 0)]
+        columns = problem.columns[f]
+        mean = np.average(x[columns], weights=shares[columns])
+        if len(own):
+            wish[column] += own.max() if problem.objective == "cheapest" else own.mean()
+        elif problem.log_effects is not None:
+            effects = problem.log_effects[f]
+            wish[column] = mean + effects[level] - np.average(effects, weights=shares[columns])
+        else:
+            wish[column] = mean
+    return wish
+
+
+def written(problem: Problem, x: Floats) -> Values:
+    """The values at a point, with those that sit on a step, a limit or each other made exact."""
+    values = []
+    for f, logs in enumerate(problem.split(x)):
+        if ladder := Ladder.of(problem, f):
+            values.append(np.array([ladder.value(ladder.nearest(math.exp(u))) for u in logs]))
+            continue
+        bounds = [rule for rule in problem.rules if isinstance(rule, Bounds) and rule.factor == f]
+        limits = [1.0, *(limit for rule in bounds for *_, limit in rule.limits())]
+        values.append(_exact(logs, limits))
+    return tuple(values)
+
+
+def _exact(logs: Floats, limits: list[float]) -> Floats:
+    values = np.empty(len(logs))
+    first, value = -math.inf, math.nan
+    for level in np.argsort(logs):
+        if logs[level] - first > _DUST:
+            first, value = logs[level], math.exp(logs[level])
+            near = [*limits, float(f"{value:.6g}")]
+            value = next((each for each in near if abs(each / value - 1) < _DUST), value)
+        values[level] = value
+    return values
+
+
+def vanishing(program: Program, x: Floats) -> tuple[tuple[int, int], ...]:
+    """The levels whose mean premium is next to nothing."""
+    problem, cells = program.problem, program.cells
+    mean = problem.total / problem.weights.sum()
+    collected, at_mean = (
+        cells.gradient(x[: cells.levels]),
+        mean * cells.gradient(np.zeros(cells.levels)),
+    )
+    return tuple(problem.places[at] for at in np.flatnonzero(collected < 1e-6 * at_mean))

@@ -1,0 +1,160 @@
+"""`closest` where upper limits leave the convex form short of the total.
+
+Then S(u) >= total is the constraint that matters, and it is not convex. Tangents of S lie below
+it, and so lead to tariffs; secants lie above it, and so limit what can be collected.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from tariffopt_formulations.arrays import Floats
+from tariffopt_solvers.clock import Clock
+from tariffopt_solvers.highs import PolytopeLP
+from tariffopt_solvers.program import TOTAL_DUST, NumericalError, Outcome, Program
+from tariffopt_solvers.solution import Reach
+
+_STARTS = 24
+_MOST_STEPS = 50
+_FEW_CELLS = 150
+_TIGHTENINGS = 4
+
+
+def meet_total(
+    program: Program, outcome: Outcome, short: Floats, clock: Clock, *, prove: bool = True
+) -> Outcome:
+    """The best tariff found that meets the total; else how much the rules can collect."""
+    least = program.band[0]
+    most, met = program.cells.total(short), []
+    if not _only_base_is_free(program):
+        for peak in _peaks(program, short, clock):
+            most = max(most, program.cells.total(peak))
+            if program.cells.total(peak) >= least - TOTAL_DUST:
+                met.append(_improved(program, short, peak))
+                if not prove or len(met) == 6:
+                    break
+        if met:
+            return replace(outcome, x=min(met, key=program.objective))
+        if not prove:
+            return outcome
+    limit = _most_collected(program, most, clock)
+    bound = math.inf if limit < least - TOTAL_DUST else outcome.bound
+    return replace(outcome, bound=bound, reach=Reach(most, limit))
+
+
+def _only_base_is_free(program: Program) -> bool:
+    """Then limits on single base premiums, or on their ratios, leave one highest tariff."""
+    problem, polytope = program.problem, program.polytope
+    free = polytope.lower < polytope.upper
+    if any(free[problem.columns[f]].any() for f in problem.surcharged):
+        return False
+    base = problem.columns[problem.base]
+    on_base = polytope.matrix[:, base]
+    unweighted = (program.gain[base] < 1e-5).any()
+    return not unweighted and bool(((on_base < 0).sum(axis=1) <= 1).all())
+
+
+def _vertex(lp: PolytopeLP, ascent: Floats) -> Floats:
+    x = lp.minimise(-1e3 * ascent / max(float(abs(ascent).max()), 1e-300))
+    if x is None:
+        raise NumericalError("an LP lost the tariff that was already found")
+    return x
+
+
+def _peaks(program: Program, short: Floats, clock: Clock) -> Iterator[Floats]:
+    """Local maxima of the total, each climbed by LPs along the gradient from another side."""
+    cells, lp = program.cells, PolytopeLP(program.polytope)
+    shares, logs = cells.gradient(short), np.random.default_rng(0)
+    seen: set[float] = set()
+    for start in range(_STARTS):
+        # A gradient at any point weighs whole cells, so it cannot be climbed by mere rebasing.
+        tilt = logs.normal(0.0, 0.1 * start, len(short))
+        x = _vertex(lp, cells.gradient(short + tilt) if start else shares)
+        for _ in range(_MOST_STEPS):
+            if cells.total(x) >= program.band[0]:
+                break
+            higher = _vertex(lp, cells.gradient(x))
+            if cells.total(higher) <= cells.total(x) * (1 + 1e-12):
+                break
+            x = higher
+        if (total := round(cells.total(x), 10)) not in seen:
+            seen.add(total)
+            yield x
+        if clock.stopped:
+            return
+
+
+def _crossing(program: Program, short: Floats, ample: Floats) -> Floats:
+    """The point between two tariffs at which the total is just met."""
+
+    def miss(share: float) -> float:
+        return math.log(program.cells.total(short + share * (ample - short)) / program.band[0])
+
+    if miss(1.0) <= 0:
+        return ample
+    return short + brentq(miss, 0.0, 1.0, xtol=1e-15) * (ample - short)
+
+
+def _improved(program: Program, short: Floats, ample: Floats) -> Floats:
+    """A local optimum under the equality: the best point above each tangent, drawn back."""
+    x = _crossing(program, short, ample)
+    for _ in range(_MOST_STEPS):
+        lp, gradient = PolytopeLP(program.polytope), program.cells.gradient(x)
+        lp.require(gradient, float(gradient @ x))
+        above = lp.minimise(-1e3 * program.gain)
+        if above is None or program.gained(above) <= program.gained(x) + 1e-13:
+            break
+        x = _crossing(program, short, above)
+    return x
+
+
+def _most_collected(program: Program, found: float, clock: Clock) -> float:
+    """An upper bound on the total. Only tariffs that collect at least ``found`` matter to it."""
+    lp, limit = PolytopeLP(program.polytope), math.inf
+    if _only_base_is_free(program):
+        return max(program.cells.total(_vertex(lp, program.cells.gradient(0 * lp.lower))), found)
+    for _ in range(_TIGHTENINGS):
+        slopes, constant = secant(program, *_log_premium_ranges(program, lp))
+        if not abs(slopes).max() < 1e6:
+            break
+        before, peak = limit, _vertex(lp, slopes)
+        limit = min(limit, constant + float(slopes @ peak[: len(slopes)]))
+        if limit - found < 1e-6 or before - limit < 1e-4 or clock.stopped:
+            break
+        lp.require(slopes, found - constant - 1e-8)
+    return max(limit, found)
+
+
+def _log_premium_ranges(program: Program, lp: PolytopeLP) -> tuple[Floats, Floats]:
+    """Bounds on each cell's log premium, by LPs on the cells or, if those are many, the levels."""
+    cells, problem = program.cells, program.problem
+
+    def ranges(rows: Floats) -> tuple[Floats, Floats]:
+        ends = [[row @ _vertex(lp, s * row)[: len(row)] for row in rows] for s in (-1.0, 1.0)]
+        return np.array(ends[0]), np.array(ends[1])
+
+    identity = np.eye(cells.levels)
+    if len(cells.codes) <= _FEW_CELLS:
+        return ranges(identity[cells.codes + cells.starts].sum(axis=1))
+    # Measured from each factor's largest level, the terms do not change under rebasing.
+    shares, rows = cells.gradient(np.zeros(cells.levels)), identity.copy()
+    for f in problem.surcharged:
+        columns = problem.columns[f]
+        largest = identity[columns.start + shares[columns].argmax()]
+        rows[columns] -= largest
+        rows[problem.columns[problem.base]] += largest
+    low, high = ranges(rows)
+    return cells.logs(low), cells.logs(high)
+
+
+def secant(program: Program, low: Floats, high: Floats) -> tuple[Floats, float]:
+    """Slopes and constant of a plane above S, for cells' log premiums between these bounds."""
+    cells, edges = program.cells, program.polytope.edges
+    high = np.minimum(np.minimum(high, -edges.get(-1.0, np.array(-np.inf))), 200.0)
+    low = np.minimum(np.maximum(low, edges.get(1.0, np.array(-np.inf))), high - 1e-9)
+    rise = np.exp(high) * -np.expm1(low - high) / (high - low)
+    slopes = cells.reweighted(cells.weights * rise).gradient(np.zeros(cells.levels))
+    return slopes, float(cells.weights @ (np.exp(high) - rise * high))
