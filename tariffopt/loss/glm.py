@@ -47,6 +47,14 @@ class Glm:
             )
         return np.asarray(mean)
 
+    def fitted(self) -> Floats:
+        """The mean of each observation; an emptied one, which has none, gets the average."""
+        if not self.link.power:
+            return self.mean(self.data.codes)
+        mean, present = np.full(len(self.data.weight), self.unit), self.data.weight > 0
+        mean[present] = self.mean(self.data.codes[present])
+        return mean
+
     def offset(self, codes: Ints) -> Floats:
         """The part of the log mean that the coefficients do not give."""
         offset = np.full(len(codes), np.log(self.unit))
@@ -68,7 +76,7 @@ class Glm:
         """Pearson's statistic on the policy rows over its degrees of freedom; NaN without any."""
         used = self.design.size + sum(shrunk.credibility.sum() for shrunk in self.shrinkage)
         freedom = self.data.rows.sum() - used
-        mean = self.mean(self.data.codes)
+        mean = self.fitted()
         errors = self.data.squared_error(mean) / self.family.variance(mean)
         if self.separated is not None:
             errors = errors[~self.separated]
@@ -77,7 +85,7 @@ class Glm:
     def covariance(self) -> Floats:
         """The inverse of Fisher's information at dispersion 1, given the credibility factors."""
         data, matrix = self.data, self.design.matrix(self.data.codes)
-        mean = self.mean(data.codes)
+        mean = self.fitted()
         weights = data.weight * mean**2 / self.family.variance(mean)
         if self.link.power:
             weights /= (self.link.power * matrix.times(self.coefficients)) ** 2

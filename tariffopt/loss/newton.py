@@ -13,7 +13,7 @@ from tariffopt.loss.matrix import Matrix
 _HALVINGS = 40
 _LONGEST_STEP = 4.0
 _ROUNDING = 1e-13
-_SHARED_STEPS = 12
+_SHARED_STEPS = 16
 _MOST_HESSIAN_ENTRIES = 20_000_000
 
 
@@ -96,10 +96,14 @@ def maximise_batch(
     active: Ints = np.arange(replicates)
     with np.errstate(all="ignore"):
         here = likelihood(matrix.times(coefficients), active)
+        usual = matrix.transposed_times(_weights(here).mean(axis=1))[:, None]
         for iteration in range(most_iterations):
             score = matrix.transposed_times(here.slope)
             if covariance is not None and iteration < _SHARED_STEPS:
-                step = covariance @ score
+                # Thin levels stray far from the shared curvature; their own diagonal mends that.
+                scale = np.sqrt(usual / matrix.transposed_times(_weights(here)))
+                scale = np.nan_to_num(scale, nan=1, posinf=1)
+                step = scale * (covariance @ (scale * score))
             else:
                 step = _batch_directions(matrix, here, score)
             done = (score * step).sum(axis=0) <= 2 * gain
@@ -156,8 +160,12 @@ def _line_search(
     return None
 
 
+def _weights(here: Derivatives) -> Floats:
+    return here.curvature if here.expected is None else here.expected
+
+
 def _batch_directions(matrix: Matrix, here: Derivatives, score: Floats) -> Floats:
-    weights = here.curvature if here.expected is None else here.expected
+    weights = _weights(here)
     size, replicates = score.shape
     at_once = max(1, _MOST_HESSIAN_ENTRIES // size**2)
     steps = np.empty_like(score)

@@ -1,8 +1,9 @@
 """The [loss] table of a study."""
 
-from typing import Literal
+from collections.abc import Sequence
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from tariffopt.settings.base import Number, Settings
 from tariffopt.settings.data import ClaimsFile
@@ -17,6 +18,26 @@ Severity = Literal[
     "expectile",
     "expectile_functions",
 ]
+
+_TWO_GLMS = ("frequency_severity", "two_part")
+_MODELS_THAT_USE = {
+    "frequency": ("frequency_severity",),
+    "severity": _TWO_GLMS,
+    "frequency_factors": _TWO_GLMS,
+    "severity_factors": _TWO_GLMS,
+    "frequency_link": ("frequency_severity",),
+    "severity_link": _TWO_GLMS,
+    "power": ("tweedie",),
+    "dispersion": _TWO_GLMS,
+    "basis": ("two_part",),
+    "degree": ("two_part",),
+    "mean_severity": ("two_part",),
+    "mean": ("given",),
+    "variance": ("given",),
+    "credibility": ("credibility",),
+    "credibility_level": ("credibility",),
+    "large_claim_threshold": (*_TWO_GLMS, "tweedie", "credibility"),
+}
 
 
 class ModelSettings(Settings):
@@ -58,16 +79,48 @@ class ModelSettings(Settings):
     """For "credibility": the model, whose groups are the cells and periods are data.period."""
     credibility_level: Number = Field(0.5, gt=0, lt=1)
     """The quantile level of the two quantile credibility models."""
-    inflation: Number = Field(0.0, gt=-1)
-    """Growth of claim sizes up to the period priced, as a share."""
+    inflation: Number = Field(0.0, gt=-1, le=1)
+    """Growth of claim sizes up to the period priced, as a share; in [loss], of all components."""
     large_claim_threshold: Number | None = Field(None, gt=0)
     """Cap claims here for the fit, and spread the excess back."""
+
+    def changed_keys(self) -> list[str]:
+        """The keys of the model that are not at their defaults."""
+        fields = ModelSettings.model_fields
+        return [key for key, field in fields.items() if getattr(self, key) != field.default]
+
+    def unused_keys(self) -> list[str]:
+        """The keys that are set although this kind of model has no use for them."""
+        users = {key: _MODELS_THAT_USE.get(key, (self.model,)) for key in self.changed_keys()}
+        return [key for key, models in users.items() if self.model not in models]
+
+    def uses(self, factor: str) -> bool:
+        """Whether some part of the model depends on this factor."""
+        lists = self.frequency_factors, self.severity_factors
+        return self.model not in _TWO_GLMS or any(f is None or factor in f for f in lists)
+
+    @model_validator(mode="after")
+    def _model_has_what_it_needs(self) -> Self:
+        if self.model == "given" and self.mean is None:
+            raise ValueError('model = "given" needs mean, the column of expected losses.')
+        if self.model == "frequency_severity" and self.severity not in (
+            "gamma",
+            "inverse_gaussian",
+        ):
+            raise ValueError(
+                f'severity = "{self.severity}" needs model = "two_part"; "frequency_severity" takes '
+                '"gamma" or "inverse_gaussian".'
+            )
+        for key in ("frequency_factors", "severity_factors"):
+            if twice := _repeated(getattr(self, key) or ()):
+                raise ValueError(f'{key} names "{twice}" twice.')
+        return self
 
 
 class ComponentSettings(ModelSettings):
     """A part of the loss with its own columns and model, such as bodily injury."""
 
-    name: str
+    name: str = Field(pattern=r"\S")
     """The component's name."""
     claim_count: str | None = None
     """The column of its claim counts."""
@@ -76,13 +129,44 @@ class ComponentSettings(ModelSettings):
     claims: ClaimsFile | None = None
     """Its own claims file, in place of the two columns."""
 
+    @model_validator(mode="after")
+    def _has_one_source_of_claims(self) -> Self:
+        if self.claims is not None and (self.claim_count or self.claim_amount):
+            raise ValueError(
+                "counts and amounts both come from the claims file, so leave out claim_count and "
+                "claim_amount."
+            )
+        if self.model != "given" and self.claims is None and self.claim_amount is None:
+            raise ValueError(f'the component "{self.name}" needs claim_amount, or a claims file.')
+        return self
+
 
 class LossSettings(ModelSettings):
     """The loss that a premium must pay for."""
 
-    variable_cost: Number = Field(0.0, ge=0)
+    variable_cost: Number = Field(0.0, ge=0, le=1)
     """Costs as a share of the claims."""
     fixed_cost: Number = Field(0.0, ge=0)
     """Costs in money for a policy-year."""
     components: tuple[ComponentSettings, ...] = ()
     """Independent parts of the loss, which are added."""
+
+    @model_validator(mode="after")
+    def _components_stand_alone(self) -> Self:
+        if twice := _repeated([part.name for part in self.components]):
+            raise ValueError(f'two components are called "{twice}"; give each its own name.')
+        columns = [p.claim_amount for p in self.components if p.claim_amount and p.model != "given"]
+        if twice := _repeated(columns):
+            raise ValueError(
+                f'two components take the amounts in "{twice}", which would count twice.'
+            )
+        if self.components and (keys := [key for key in self.changed_keys() if key != "inflation"]):
+            raise ValueError(
+                f"each component has its own model, so move {', '.join(keys)} from [loss] into the "
+                "[[loss.components]] that should have it."
+            )
+        return self
+
+
+def _repeated(names: Sequence[str]) -> str | None:
+    return next((name for at, name in enumerate(names) if name in names[:at]), None)

@@ -1,0 +1,87 @@
+"""A policy-year's loss as a random number of independent claims."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tariffopt.arrays import Floats, Ints
+from tariffopt.data.portfolio import Claims, Portfolio
+from tariffopt.loss.bootstrap import Refits, in_batches
+from tariffopt.loss.families import NegativeBinomial
+from tariffopt.loss.frequency import Frequency, fit_frequency
+from tariffopt.loss.law import Compound, LossLaw
+from tariffopt.loss.model import LossModel, Moments
+from tariffopt.loss.severity import Severity, SizeLaw, fit_severity
+from tariffopt.settings.loss import ModelSettings
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class FrequencySeverity(LossModel):
+    """Mean E[N] E[X], and variance E[N] var(X) + var(N) E[X]**2."""
+
+    frequency: Frequency
+    severity: Severity
+    warnings: tuple[str, ...] = ()
+
+    def moments(self, codes: Ints) -> Moments:
+        count = self.frequency.glm.mean(codes)
+        size, variance = self.severity.size(codes).moments()
+        return Moments(count * size, count * variance + self.frequency.variance(count) * size**2)
+
+    def coefficients(self) -> pd.DataFrame:
+        tables = [self.frequency.coefficients, self.severity.coefficients()]
+        return pd.concat(tables, ignore_index=True)
+
+    def parameters(self) -> dict[str, float]:
+        return self.frequency.parameters() | self.severity.parameters()
+
+    def log_effects(self) -> tuple[Floats, ...] | None:
+        counts, sizes = self.frequency.glm.log_effects(), self.severity.glm.log_effects()
+        if counts is None or sizes is None:
+            return None
+        return tuple(count + size for count, size in zip(counts, sizes, strict=True))
+
+    def law(self, codes: Ints) -> LossLaw:
+        frequency, count = self.frequency, self.frequency.glm.mean(codes)
+        plain = frequency.dispersion == 1 and frequency.heterogeneity == 0
+        kind = "poisson" if plain else frequency.law
+        return LossLaw(
+            (Compound(kind, count, frequency.variance(count), self.severity.size(codes)),)
+        )
+
+    def bootstrap_totals(self, volume: Floats, replicates: int, rng: np.random.Generator) -> Floats:
+        """Severity is refitted on the observed numbers of claims, which carry no word of it."""
+        frequency, severity = self.frequency, self.severity
+        cells, paid, family = frequency.glm.data, severity.glm.data, frequency.glm.family
+        counts = Refits(frequency.glm, frequency.dispersion, cells.codes)
+        sizes = Refits(severity.glm, severity.dispersion, cells.codes)
+        policy = family.policy_exposure if isinstance(family, NegativeBinomial) else 1.0
+        policies, years, claims = (cells.weight / policy)[:, None], volume[:, None], paid.weight
+
+        def draw(batch: int) -> Floats:
+            expected = np.broadcast_to(counts.expected, (len(volume), batch))
+            rate = counts.means(frequency.draw(expected, policies, rng))
+            mean = np.broadcast_to(sizes.expected / claims[:, None], (len(claims), batch))
+            size = sizes.means(severity.draw_sums(claims[:, None], mean, rng))
+            count = frequency.draw(years * rate, years, rng).ravel()
+            hit = np.flatnonzero(count)
+            cost = severity.draw_sums(count[hit], size.ravel()[hit], rng)
+            return np.asarray(np.bincount(hit % batch, cost, batch), dtype=float)
+
+        return in_batches(draw, replicates, len(volume))
+
+
+def fit_frequency_severity(
+    portfolio: Portfolio, claims: Claims, settings: ModelSettings
+) -> FrequencySeverity:
+    """Two GLMs, each on its own factors and link."""
+    _log.info("Fitting claim frequency")
+    frequency = fit_frequency(portfolio, claims, settings)
+    _log.info("Fitting claim severity")
+    law: SizeLaw = "gamma" if settings.severity == "gamma" else "inverse_gaussian"
+    severity = fit_severity(portfolio, claims, settings, law)
+    return FrequencySeverity(frequency, severity, frequency.warnings + severity.warnings)

@@ -1,0 +1,61 @@
+"""Means and variances that some outside model has already put on the rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tariffopt.arrays import Floats, Ints
+from tariffopt.data.factor import Factor
+from tariffopt.data.portfolio import Portfolio
+from tariffopt.errors import InputError, listing
+from tariffopt.loss.design import name_cell
+from tariffopt.loss.model import LossModel, Moments
+from tariffopt.settings.loss import ModelSettings
+
+
+@dataclass(frozen=True)
+class Given(LossModel):
+    """The moments of the observed cells, each the exposure-weighted average over its rows."""
+
+    factors: tuple[Factor, ...]
+    codes: Ints
+    mean: Floats
+    variance: Floats
+
+    def moments(self, codes: Ints) -> Moments:
+        if np.array_equal(codes, self.codes):
+            return Moments(self.mean, self.variance)
+        observed = pd.MultiIndex.from_arrays(list(self.codes.T))
+        cells = observed.get_indexer(pd.MultiIndex.from_arrays(list(codes.T)))
+        if len(missing := np.flatnonzero(cells < 0)):
+            raise InputError(
+                f'loss.model = "given" knows only the cells in the data, and {len(missing):,} others '
+                f"are asked for, such as {name_cell(self.factors, codes[missing[0]])}. Keep to "
+                'tariff.cells = "observed", or give every combination a row with a small exposure.'
+            )
+        return Moments(self.mean[cells], self.variance[cells])
+
+
+def fit_given(portfolio: Portfolio, settings: ModelSettings) -> Given:
+    """Take the columns as they are; without a variance it is NaN."""
+    mean = _column(portfolio, "mean", str(settings.mean))
+    if not mean.any():
+        raise InputError(f'loss.mean: the column "{settings.mean}" is 0 in every row.')
+    variance = np.full(len(mean), np.nan)
+    if settings.variance is not None:
+        variance = _column(portfolio, "variance", settings.variance)
+    return Given(portfolio.factors, portfolio.codes, mean, variance)
+
+
+def _column(portfolio: Portfolio, key: str, column: str) -> Floats:
+    if column not in portfolio.given:
+        raise InputError(
+            f'loss.{key}: the portfolio was read without the column "{column}". Read it with this '
+            "loss model in the study."
+        )
+    values = portfolio.given[column]
+    if len(wrong := np.flatnonzero(~(np.isfinite(values) & (values >= 0)))):
+        cells = listing((name_cell(portfolio.factors, portfolio.codes[at]) for at in wrong), 3)
+        raise InputError(f'loss.{key}: the column "{column}" is negative or missing for {cells}.')
+    return values

@@ -1,0 +1,167 @@
+"""One Tweedie GLM for the cost of a policy-year, with power and dispersion by likelihood."""
+
+import logging
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tariffopt.arrays import Floats, Ints
+from tariffopt.data.portfolio import Claims, Portfolio
+from tariffopt.loss.bootstrap import Refits, in_batches
+from tariffopt.loss.families import Link, PowerFamily
+from tariffopt.loss.glm import Glm
+from tariffopt.loss.law import Compound, LossLaw
+from tariffopt.loss.model import LossModel, Moments
+from tariffopt.loss.observations import per_exposure
+from tariffopt.loss.regression import Regression, fit_glm
+from tariffopt.loss.sizes import Gamma
+from tariffopt.loss.tweedie_density import TweedieRows
+from tariffopt.settings.loss import ModelSettings
+
+_log = logging.getLogger(__name__)
+
+_POWERS = (1.01, 1.99)
+_HEAVY_TAIL = 3.0
+
+
+@dataclass(frozen=True)
+class Tweedie(LossModel):
+    """Variance dispersion * mean**power: a Poisson number of gamma claims."""
+
+    glm: Glm
+    power: float
+    dispersion: float
+    log_likelihood: float
+    warnings: tuple[str, ...] = ()
+
+    def moments(self, codes: Ints) -> Moments:
+        mean = self.glm.mean(codes)
+        return Moments(mean, self.dispersion * mean**self.power)
+
+    def coefficients(self) -> pd.DataFrame:
+        return self.glm.table(self.dispersion)
+
+    def parameters(self) -> dict[str, float]:
+        return {
+            "tweedie_power": self.power,
+            "tweedie_dispersion": self.dispersion,
+            "tweedie_pearson_dispersion": self.glm.pearson_dispersion(),
+            "tweedie_log_likelihood": self.log_likelihood,
+        } | self.glm.structure()
+
+    def log_effects(self) -> tuple[Floats, ...] | None:
+        return self.glm.log_effects()
+
+    def law(self, codes: Ints) -> LossLaw:
+        mean = self.glm.mean(codes)
+        count = self._frequency(mean)
+        return LossLaw((Compound("poisson", count, count, Gamma(mean / count, 1 / self._shape)),))
+
+    def bootstrap_totals(self, volume: Floats, replicates: int, rng: np.random.Generator) -> Floats:
+        cells, fitted = self.glm.data, self.glm.fitted()[:, None]
+        refits = Refits(self.glm, self.dispersion, cells.codes)
+
+        def draw(batch: int) -> Floats:
+            means = refits.means(self._draw(fitted, cells.weight, batch, rng))
+            return np.asarray(self._draw(means, volume, batch, rng).sum(axis=0))
+
+        return in_batches(draw, replicates, len(volume))
+
+    @property
+    def _shape(self) -> float:
+        return (2 - self.power) / (self.power - 1)
+
+    def _frequency(self, mean: Floats) -> Floats:
+        return np.asarray(mean ** (2 - self.power) / (self.dispersion * (2 - self.power)))
+
+    def _draw(self, mean: Floats, years: Floats, batch: int, rng: np.random.Generator) -> Floats:
+        """Each cell's cost, one column a replicate."""
+        cost = np.zeros((len(years), batch))
+        count = rng.poisson(years[:, None] * self._frequency(mean), cost.shape)
+        hit = np.nonzero(count)
+        scale = np.broadcast_to(mean, cost.shape)[hit] ** (self.power - 1)
+        cost[hit] = rng.standard_gamma(count[hit] * self._shape) * scale
+        return cost * (self.dispersion * (self.power - 1))
+
+
+class _Profile:
+    """The likelihood as a function of the power alone; each fit starts from the one before."""
+
+    def __init__(self, rows: TweedieRows, power: float | None) -> None:
+        self.rows, self.given = rows, power
+        self.last: Tweedie | None = None
+
+    def search(self, regression: Regression) -> Glm:
+        from scipy.optimize import minimize_scalar
+
+        power = self.given or float(
+            minimize_scalar(
+                lambda power: -self._at(regression, float(power)).log_likelihood,
+                bounds=_POWERS,
+                method="bounded",
+                options={"xatol": 1e-5},
+            ).x
+        )
+        return self._at(regression, power).glm
+
+    def _at(self, regression: Regression, power: float) -> Tweedie:
+        family, data = PowerFamily(power), regression.data
+        glm = regression.fit(family, self.last.glm if self.last else None)
+        kernel = float(
+            family.derivatives(data.total, data.weight, np.log(glm.fitted())).value.sum()
+        )
+        start = None
+        if self.last:
+            start = self.last.dispersion * glm.unit ** (self.last.power - power)
+        dispersion = self.rows.likeliest_dispersion(power, kernel, start)
+        likelihood = self.rows.log_likelihood(power, dispersion, kernel)
+        self.last = Tweedie(glm, power, dispersion, likelihood)
+        return self.last
+
+
+def fit_tweedie(portfolio: Portfolio, claims: Claims, settings: ModelSettings) -> Tweedie:
+    """Regress cost per policy-year on all factors, weighted by exposure."""
+    _log.info("Fitting the Tweedie model")
+    paid = claims.amount > 0
+    profile = _Profile(TweedieRows(claims.amount[paid], claims.exposure[paid]), settings.power)
+    glm = fit_glm(
+        "tweedie",
+        portfolio.factors,
+        range(len(portfolio.factors)),
+        per_exposure(portfolio, claims, claims.amount),
+        profile.search,
+        Link(),
+        claim_size=claims.amount.sum() / max(claims.paid_count.sum(), paid.sum()),
+    )
+    best = profile.last
+    assert best is not None
+    warnings = glm.warnings + _doubts(best, settings.power is None, claims)
+    return Tweedie(glm, best.power, best.dispersion, best.log_likelihood, warnings)
+
+
+def _doubts(model: Tweedie, estimated: bool, claims: Claims) -> tuple[str, ...]:
+    doubts = []
+    if estimated and min(abs(model.power - end) for end in _POWERS) < 1e-3:
+        doubts.append(
+            f"Tweedie's power ran to {model.power:.2f}, the end of its range: the costs do not look "
+            'like Poisson numbers of gamma claims. Set loss.power, or use "frequency_severity".'
+        )
+    pearson = model.glm.pearson_dispersion()
+    if np.isnan(pearson):
+        doubts.append(
+            "The Tweedie model has as many coefficients as there are rows, so its power and its "
+            "variance mean nothing. Use policy rows, or fewer factors."
+        )
+    elif (ratio := pearson / model.dispersion) > _HEAVY_TAIL:
+        doubts.append(
+            f"The rows' costs vary {ratio:,.1f} times as much as the Tweedie model says, by "
+            "Pearson's statistic, so a loading based on its variance may be too small. Set "
+            'loss.large_claim_threshold, or use loss.model = "frequency_severity".'
+        )
+    if (open_claims := claims.count.sum() - claims.paid_count.sum()) > 0.5:
+        doubts.append(
+            f"The Tweedie model sees only amounts, so it prices {open_claims:,.0f} open claims at "
+            'nothing. Use loss.model = "frequency_severity" to count them.'
+        )
+    return tuple(doubts)
