@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import pairwise
 
 import numpy as np
 
@@ -78,7 +79,7 @@ class LevelSearch:
         depths = sorted(self._priced)
         crossings = [
             (right - left, left, right)
-            for left, right in zip(depths, depths[1:], strict=False)
+            for left, right in pairwise(depths)
             if self._miss(left, total) * self._miss(right, total) <= 0
         ]
         _, left, right = min(crossings)
@@ -92,7 +93,7 @@ class LevelSearch:
         downward = [0.7, 0.3, 0.1, 0.01, _NEAR_END]
         rising = self._sum(upward[0]) < total
         steps = upward if rising else downward
-        for last, depth in zip(steps, steps[1:], strict=False):
+        for last, depth in pairwise(steps):
             if (self._sum(depth) >= total) if rising else (self._sum(depth) <= total):
                 return min(last, depth), max(last, depth)
         sums = [self._sum(depth) for depth in (downward[-1], upward[-1], *self._priced)]

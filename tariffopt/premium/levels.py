@@ -41,7 +41,12 @@ class _Levels:
         return np.full(len(zero), 1 - level)
 
     def quantile(self, level: float) -> Floats:
-        return tails.quantile(self.losses, self.tail(level))
+        losses, tail = self.losses, self.tail(level)
+        if not losses.one_claim.all():
+            return tails.quantile(losses, tail)
+        # The papers' premiums are the regression's own quantiles, even where these cross.
+        (part,) = losses.law.parts
+        return part.scale * part.size.quantile(1 - tail / self.probability) + losses.fixed
 
     def priced(self, premium_at: Callable[[float], Floats], total: float | None) -> Priced:
         cells, settings = self.cells, self.settings

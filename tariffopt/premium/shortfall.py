@@ -28,14 +28,14 @@ _POINTS = 200
 class Shortfall:
     """The probability that a year's losses exceed ``loss_ratio`` times the premium."""
 
-    probability: float
+    overall: float
     """For the whole portfolio, if the fitted model is true."""
     method: Literal["exact", "chebyshev_bound"]
     """Without a distribution, every probability here is only an upper bound."""
     segments: pd.DataFrame
     """One row for each segment that has policies: its factors' levels, then ``exposure``, the
     totals ``expected_loss`` and ``premium``, and ``probability``."""
-    simulated_probability: float | None = None
+    simulated: float | None = None
     """The share of the total's simulated years that exceed it; a bootstrap counts the error of
     the estimates too."""
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from tariffopt.arrays import Floats
+from tariffopt.arrays import Floats, Ints
 from tariffopt.loss.law import LossLaw
 from tariffopt.premium.compound import tails
 from tariffopt.premium.compound.losses import Losses
@@ -34,35 +34,33 @@ class WangLoading:
         losses = Losses(law, np.ones(cells))
         self.cells = cells
         live = np.flatnonzero(losses.mean > 0)
-        steps = _steps(losses)
-        fractions = 2.0 ** ((np.arange(steps) + 0.5) / steps - 1)
-        top = tails.octave_top(losses.mean[live] / losses.claim_probability[live])
-        top /= 2**_OCTAVES_BELOW
-        last = losses.claim_probability[live]
+        # A series serves one octave; a claim size's own law serves many in one dear call.
+        steps, span = _steps(losses), 8 if losses.one_claim.all() else 1
+        fractions = 2.0 ** ((np.arange(steps * span) + 0.5) / steps - 1)
         widths = fractions * math.log(2) / steps
-        below = widths.sum()  # the widths of all lower octaves add up to those of this one
-        self._octaves = []
-        for octave in range(_MOST_OCTAVES):
+        weight = widths.copy()
+        weight[0] += widths[:steps].sum()  # all lower octaves together are as wide as the first
+        last = losses.claim_probability[live]
+        top = tails.octave_top(losses.mean[live] / last) / 2**_OCTAVES_BELOW
+        self._table: list[tuple[Ints, Floats, Floats, Floats, Floats]] = []
+        while len(live) and len(self._table) * span < _MOST_OCTAVES:
             beyond = tails.survival_over_octave(losses, live, top, fractions, _WORK)
             beyond = np.minimum(beyond, last[:, None])
             score = special.ndtri(np.clip(beyond, 1e-300, 1 - 1e-16))
-            weight = widths + (octave == 0) * below * (np.arange(steps) == 0)
-            self._octaves.append((live, top, weight, score, special.ndtr(score) @ weight))
-            last = beyond.max(axis=1)
+            self._table.append((live, top, weight, score, beyond @ weight))
+            last, top, weight = beyond[:, -steps:].max(axis=1), top * 2**span, widths
             going = last * top > _NOISE * losses.mean[live]
-            live, top, last = live[going], 2 * top[going], last[going]
-            if not len(live):
-                break
+            live, top, last = live[going], top[going], last[going]
 
     def __call__(self, loading: float) -> Floats:
         total = np.zeros(self.cells)
-        for cells, top, weight, score, undistorted in self._octaves:
+        for cells, top, weight, score, undistorted in self._table:
             total[cells] += top * (special.ndtr(score + loading) @ weight - undistorted)
         return total
 
     def derivative(self, loading: float) -> Floats:
         total = np.zeros(self.cells)
-        for cells, top, weight, score, _ in self._octaves:
+        for cells, top, weight, score, _ in self._table:
             total[cells] += top * (np.exp(-0.5 * (score + loading) ** 2) @ weight)
         return total / math.sqrt(2 * math.pi)
 
@@ -76,4 +74,5 @@ def _steps(losses: Losses) -> int:
     )
     cells = len(losses.mean)
     needed = min(math.ceil(0.9 / max(narrowest, 1e-3)), 4 * _NODES // cells)
-    return max(2, needed, min(_NODES // cells, 256 if losses.one_claim.all() else 32))
+    fewest, most = (3, 256) if losses.one_claim.all() else (2, 32)
+    return max(fewest, needed, min(_NODES // cells, most))

@@ -65,8 +65,8 @@ class Losses:
     @cached_property
     def _sizes(self) -> list[TransformableSize | Histogram]:
         return [
-            part.size if isinstance(part.size, TransformableSize) else Histogram.of(part.size, mean)
-            for part, (mean, _) in zip(self.law.parts, self.size_moments, strict=True)
+            part.size if isinstance(part.size, TransformableSize) else Histogram.of(part.size, *own)
+            for part, own in zip(self.law.parts, self.size_moments, strict=True)
         ]
 
     @cached_property

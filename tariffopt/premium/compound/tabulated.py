@@ -20,12 +20,10 @@ class Histogram:
     masses: Floats
 
     @classmethod
-    def of(cls, size: ClaimSize, mean: Floats) -> "Histogram":
+    def of(cls, size: ClaimSize, mean: Floats, variance: Floats) -> "Histogram":
         cells = len(mean)
-        low = max(size.quantile(np.full(cells, 1e-4)).min(), 1e-5 * mean.min())
-        high = min(size.quantile(np.full(cells, 1 - 1e-10)).max(), 1e10 * mean.max())
         bins = int(np.clip(_ENTRIES // cells, _FEWEST_BINS, _MOST_BINS))
-        edges = np.concatenate([[0.0], np.geomspace(0.99 * low, 1.01 * max(high, low), bins)])
+        edges = np.concatenate([[0.0], np.geomspace(*_range(size, mean, variance), bins)])
         masses = np.empty((cells, bins))
         for block in np.array_split(np.arange(cells), 1 + cells // _CELLS_AT_ONCE):
             beyond = size.take(block).survival(np.tile(edges[1:-1], (len(block), 1)))
@@ -46,3 +44,14 @@ class Histogram:
 
     def take(self, cells: Ints) -> "Histogram":
         return replace(self, masses=self.masses[cells])
+
+
+def _range(size: ClaimSize, mean: Floats, variance: Floats) -> tuple[float, float]:
+    """Amounts between which nearly all claims lie, judged by the most extreme cells."""
+    ranks = np.argsort([mean, -mean, -variance], axis=1)
+    extreme = np.unique(ranks[:, :16])
+    amounts = np.geomspace(1e-5 * mean.min(), 1e8 * mean.max(), 400)
+    beyond = size.take(extreme).survival(np.tile(amounts, (len(extreme), 1)))
+    first = np.count_nonzero(beyond.min(axis=0) > 1 - 1e-4) - 1
+    last = np.count_nonzero(beyond.max(axis=0) > 1e-10) + 1
+    return float(amounts[max(first, 0)]), float(amounts[min(last, len(amounts) - 1)])

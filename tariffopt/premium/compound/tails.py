@@ -5,6 +5,7 @@ from scipy import special
 
 from tariffopt.arrays import Floats, Ints, Mask
 from tariffopt.errors import SolverError
+from tariffopt.loss.law import ClaimSize, TransformableSize
 from tariffopt.premium.compound.losses import Losses
 from tariffopt.premium.compound.series import FEWEST_TERMS, HIGH, LOW, MOST_TERMS
 
@@ -19,22 +20,33 @@ def octave_top(amount: Floats) -> Floats:
     return np.exp2(np.ceil(np.log2(amount)))
 
 
-def quantile(losses: Losses, tail: Floats, at_least: Floats | None = None) -> Floats:
+def quantile(losses: Losses, tail: Floats, at_least: Floats | float = 0.0) -> Floats:
     """The amount that each group's loss exceeds with probability ``tail`` at most.
 
     Nothing is sought below ``at_least``, which is returned instead.
     """
-    floor = 1e-12 * losses.mean if at_least is None else np.maximum(at_least - losses.fixed, 0)
-    floor = np.maximum(floor, 1e-12 * losses.mean)
+    floor = np.maximum(at_least - losses.fixed, 1e-12 * losses.mean)
     amount = np.zeros(len(tail))
     positive = losses.claim_probability > tail
     if len(single := np.flatnonzero(positive & losses.one_claim)):
         (part,) = losses.only_claim(single).parts
-        level = 1 - tail[single] / losses.claim_probability[single]
-        amount[single] = part.scale * part.size.quantile(level)
+        given_claim = tail[single] / losses.claim_probability[single]
+        amount[single] = part.scale * _size_quantile(part.size, given_claim)
     if len(rest := np.flatnonzero(positive & ~losses.one_claim)):
         amount[rest] = _search(losses, rest, tail[rest], floor[rest])
-    return np.maximum(amount + losses.fixed, 0 if at_least is None else at_least)
+    return np.maximum(amount + losses.fixed, at_least)
+
+
+def _size_quantile(size: ClaimSize, tail: Floats) -> Floats:
+    """A regression's quantiles may cross, so that only its survival function can keep a promise."""
+    if isinstance(size, TransformableSize):
+        return size.quantile(1 - tail)
+    high, span = size.moments()[0] / tail, 36.0
+    for _ in range(6):
+        span /= 32
+        amounts = high[:, None] * np.exp(-span * np.arange(1, 32))
+        high = high * np.exp(-span * (size.survival(amounts) <= tail[:, None]).sum(axis=1))
+    return high
 
 
 def _search(losses: Losses, groups: Ints, tail: Floats, floor: Floats) -> Floats:
@@ -111,7 +123,7 @@ def survival_over_octave(
     losses: Losses, groups: Ints, top: Floats, fractions: Floats, work: int
 ) -> Floats:
     """The probability that each group's claims exceed each fraction of its top."""
-    if losses.one_claim[groups].all():
+    if losses.one_claim.all():
         (part,) = losses.only_claim(groups).parts
         beyond = part.size.survival(top[:, None] * fractions / part.scale)
         return losses.claim_probability[groups, None] * beyond
