@@ -1,5 +1,7 @@
 """Notice a column that makes a poor factor, and name the mistake."""
 
+import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -52,6 +54,8 @@ def factor_warnings(
             f'The factor "{factor.name}" is empty on {rows[blank].sum():,.0f} row(s), which form a '
             f'level of their own, "{factor.levels[blank[0]]}". It can be merged with groups.'
         )
+    if not factor.rated and (factor.reference or factor.unseen):
+        yield f'The factor "{factor.name}" is not rated, so reference and unseen have no effect.'
     if not factor.sources[0].breaks and len(columns) == 1:
         yield from _lookalike_warnings(factor)
         if fitted:
@@ -83,18 +87,24 @@ def _spelling_warnings(column: FoundColumn) -> Iterator[str]:
 def _lookalike_warnings(factor: Factor) -> Iterator[str]:
     alike: dict[str, list[str]] = {}
     for level in factor.levels:
-        alike.setdefault(loose_key(level), []).append(f'"{level}"')
+        alike.setdefault(_outline(level), []).append(f'"{level}"')
     if pairs := [" and ".join(levels) for levels in alike.values() if len(levels) > 1]:
         yield (
-            f'The factor "{factor.name}" has levels that differ only in leading zeros, spaces or '
-            f"the decimal mark: {listing(pairs, 4)}. They were kept apart; if they are the same, "
-            "merge them with groups."
+            f'The factor "{factor.name}" has levels that differ only in leading zeros, spaces, '
+            f"accents or punctuation: {listing(pairs, 4)}. They were kept apart; if they are "
+            "the same, merge them with groups."
         )
     if totals := [level for level in factor.levels if is_total_word(level)]:
         yield (
             f'The factor "{factor.name}" has a level "{totals[0]}". If those rows are subtotals, '
             "they count everything twice: delete them, or leave them out with data.keep."
         )
+
+
+def _outline(level: str) -> str:
+    """What is left of a level without the marks that typists add or drop."""
+    letters = unicodedata.normalize("NFD", loose_key(level))
+    return re.sub(r"[\u0300-\u036f]|(?<=[^\W\d])[-_.'](?=[^\W\d])|[.;*_'\"!]+$", "", letters)
 
 
 def _too_fine_warnings(factor: Factor, portfolio: Portfolio) -> Iterator[str]:

@@ -64,7 +64,7 @@ class ClaimsJoin:
             )
         return ""
 
-    def sizes(self, keys: Ints) -> tuple[Floats, Ints, Mask]:
+    def sizes(self, keys: Ints) -> tuple[Floats, Ints]:
         """The single amounts under these keys, each with its key's position."""
         position = np.full(len(self._keys) + 1, -1)
         position[keys] = np.arange(len(keys))

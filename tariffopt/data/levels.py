@@ -15,6 +15,7 @@ BLANK = "(blank)"
 # An exponent needs its sign, as programs write it: "1E5" is a code.
 _NUMBER = re.compile(r"[+-]?(\d{1,40}(\.\d{1,40})?|\.\d{1,40})([eE][+-]\d{1,2})?", re.ASCII)
 _PADDED = re.compile(r"(0\d+)(\.0+)?", re.ASCII)
+_THOUSANDS = re.compile(r"(?<![^:])[1-9]\d{0,2}(,\d{3})+(?![^:])", re.ASCII)
 _EDGE = re.compile(r"([<>≤≥\[(])=? ?(-inf|-?\d+(?:\.\d+)?)(.*)", re.ASCII)
 _TOKEN = re.compile(r"(\d+(?:\.\d+(?![.\d]))?)", re.ASCII)
 
@@ -36,7 +37,8 @@ def level_key(text: str) -> str:
 
 def loose_key(text: str) -> str:
     """Also the same across what a spreadsheet does to codes, such as dropping leading zeros."""
-    parts = level_key(text).replace(" ", "").replace(",", ".").lstrip("'").split(":")
+    key = _THOUSANDS.sub(lambda number: number[0].replace(",", ""), level_key(text))
+    parts = key.replace(" ", "").replace(",", ".").lstrip("'").split(":")
     return ":".join(level_key(re.sub(r"^0+(?=\d[\d.]*$)", "", part)) for part in parts)
 
 

@@ -136,7 +136,7 @@ class Ledger:
         ranked = sorted(self._entries.items(), key=lambda item: -item[1].rows)
         return listing(
             f"{entry.rows:,} in {name} for {_clause(reason)} ("
-            + (f"{_money(entry.money)} in all; " if entry.money else "")
+            + (f"{_money(entry.money)} in all; " if entry.money and len(ranked) > 1 else "")
             + f"{'first on ' if entry.rows > 1 else ''}{entry.example})"
             for (name, reason), entry in ranked
         )

@@ -44,7 +44,7 @@ def propose_factors(columns: Sequence[Column], exposure: Floats, claims: Floats)
         key=lambda at: -_signal(found[at], exposure, claims),
     )
     for at in ranked[_MOST_FACTORS:]:
-        note = f"says less about claim frequency than the {_MOST_FACTORS} factors above"
+        note = f"{_MOST_FACTORS} factors are enough to start with, and this one says no more"
         found[at] = replace(found[at], note=note, codes=None)
     return found
 

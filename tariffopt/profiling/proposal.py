@@ -88,13 +88,15 @@ def propose_study(
         counts = _claims_file(data, roles, table, Path(claims), folder)
     exposure = _exposure(data, roles, counts)
     _other_columns(data, roles)
-    candidates = propose_factors(roles.free, exposure, (counts > 0) * np.maximum(counts, 1))
+    counted = bool({"claim_count", "claims"} & set(data.values))
+    counts = np.maximum(counts, 0) if counted else (counts > 0).astype(float)
+    candidates = propose_factors(roles.free, exposure, counts)
     factors = [candidate for candidate in candidates if candidate.codes is not None]
     # Without counts, rows that nearly all have a cost are sums of claims, not single ones.
-    summed = not {"claim_count", "claims"} & set(data.values) and (counts > 0).mean() > 0.5
+    summed = not counted and counts.mean() > 0.5
     heading = (
         f"A study proposed from {'the' if whole else 'the first'} {len(table):,} rows of "
-        f"{path.name}. Check each guess, then give this file to: tariffopt run"
+        f"{path.name}. Check each guess before you run it."
     )
     notes = [heading, *(_trial(data, factors) if whole else table.warnings)]
     parts = [

@@ -27,9 +27,13 @@ _ALPHABETS = (
 _OTHER_SCRIPTS = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950")
 _SIGNS = frozenset("€£¥§°²µ«»·\xa0\u2013\u2014\u2018\u2019\u201c\u201d\u201e\u2026\xb4\xd7")
 _FIELD = re.compile(rb'[^\r\n\t,;"]+')
-_CYRILLIC_WORDS = re.compile(
-    "(?:[\u0410-\u042f\u0401]?[\u0430-\u045f]+|[\u0400-\u042f]+|[^\\w]|[ -~])+"
-)
+# The bytes of each page's everyday characters. Korean's lie within those of Chinese.
+_EVERYDAY = {
+    "cp932": re.compile(rb"(?:[\x00-\x7f]|[\x81-\x83\x88-\x98][\x40-\xfc])*+"),
+    "cp949": re.compile(rb"(?:[\x00-\x7f]|[\xa1\xa3\xb0-\xc8][\xa1-\xfe])*+"),
+    "gbk": re.compile(rb"(?:[\x00-\x7f]|[\xa1-\xa3\xb0-\xd7][\xa1-\xfe])*+"),
+}
+_CYRILLIC_VOWELS = frozenset(b"\xe0\xe5\xe8\xee\xf3\xfb\xfd\xfe\xff\xb3\xba".decode("cp1251"))
 
 
 def foreign_fields(data: bytes, most: int = 300) -> list[bytes]:
@@ -48,13 +52,16 @@ def guess_code_page(data: bytes, expect: Sequence[str] = ()) -> str:
     words = [unicodedata.normalize("NFC", word).casefold() for word in expect if not word.isascii()]
     hits = {page: sum(word in text.casefold() for word in words) for page, text in readings.items()}
     readings = {page: text for page, text in readings.items() if hits[page] == max(hits.values())}
-    if _is_latin(sample):
-        for page, alphabet in _ALPHABETS:
-            if page in readings and _fits(readings[page], alphabet):
-                return page
-    elif other := _other_script(sample, readings):
-        return other
-    return next(iter(readings), "cp1252")
+    latin = _is_latin(sample)
+    for page, alphabet in _ALPHABETS if latin else ():
+        if page in readings and _fits(readings[page], alphabet):
+            return page
+    if not latin and _is_cyrillic(readings.get("cp1251", "")):
+        return "cp1251"
+    for page, everyday in _EVERYDAY.items():
+        if page in readings and everyday.fullmatch(sample):
+            return page
+    return (None if latin else _detected(sample, readings)) or next(iter(readings), "cp1252")
 
 
 def _decoded(sample: bytes, page: str) -> str | None:
@@ -74,13 +81,16 @@ def _fits(text: str, alphabet: str) -> bool:
     return all(sign.isascii() or sign in alphabet or sign in _SIGNS for sign in set(text.lower()))
 
 
-def _other_script(sample: bytes, readings: dict[str, str]) -> str | None:
+def _is_cyrillic(text: str) -> bool:
+    letters = [sign for sign in text.lower() if not sign.isascii() and sign not in _SIGNS]
+    vowels = sum(letter in _CYRILLIC_VOWELS for letter in letters)
+    capital_inside_a_word = re.search("[\u0430-\u045f][\u0400-\u042f]", text)
+    return not capital_inside_a_word and 3 * vowels >= len(letters) > 0
+
+
+def _detected(sample: bytes, readings: dict[str, str]) -> str | None:
     from charset_normalizer import from_bytes
 
     pages = [page for page in _OTHER_SCRIPTS if page in readings]
-    if not pages:
-        return None
-    if "cp1251" in pages and _CYRILLIC_WORDS.fullmatch(readings["cp1251"]):
-        return "cp1251"
-    best = from_bytes(sample, cp_isolation=pages).best()
+    best = from_bytes(sample, cp_isolation=pages).best() if pages else None
     return best.encoding if best else None

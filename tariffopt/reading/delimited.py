@@ -200,7 +200,7 @@ def _read_head(
     found = {key: header for key, header in headers.items() if header is not None}
     if not found:
         raise no_header(name, format.header_row)
-    delimiter = max(found, key=lambda key: _merit(readings[key][found[key] :], expect))
+    delimiter = max(found, key=lambda key: _merit(readings[key], found[key], expect))
     records, header = readings[delimiter], found[delimiter]
     names = _names(records[header:])
     body_line = records[header][0] + 1 + sum(cell.count("\n") for cell in names)
@@ -223,9 +223,9 @@ def _first_records(records: Iterator[Record], count: int) -> list[Record]:
     return found
 
 
-def _merit(records: Sequence[Record], expect: Sequence[str]) -> tuple[int, float, int]:
-    """How well a delimiter explains the header and the rows below it."""
-    names = records[0][1]
+def _merit(records: Sequence[Record], header: int, expect: Sequence[str]) -> tuple[int, float, int]:
+    """How well a delimiter explains the header and the other rows."""
+    names = records[header][1]
     rows = [cells for _, cells in records if filled(cells)]
     agreement = sum(len(cells) == len(names) for cells in rows) / len(rows)
     return hits(names, expect), round(agreement, 1) * (len(names) > 1), len(names)

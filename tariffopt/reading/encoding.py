@@ -2,6 +2,7 @@
 
 import codecs
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 from tariffopt.errors import InputError
@@ -41,6 +42,7 @@ class Decoder:
         self.warnings: list[str] = []
         self._name, self._encoding, self._expect, self._remedy = name, encoding, expect, remedy
         self._decoder: codecs.IncrementalDecoder | None = None
+        self._undecided = b""
         self._line = 1
 
     def lines(self, raw_blocks: Iterable[bytes]) -> Iterator[bytes]:
@@ -60,17 +62,16 @@ class Decoder:
             yield _line_feeds(rest)
 
     def _utf8(self, raw_blocks: Iterable[bytes]) -> Iterator[bytes]:
-        for number, block in enumerate(raw_blocks):
+        for number, block in enumerate(chain(raw_blocks, [b""])):
             if number == 0:
                 self._start(block)
-            text = self._decode(block)
+            text = self._decode(block, final=not block)
             if b"\0" in text:
                 raise InputError(
                     f"{self._name} is not a text file, or is damaged: it holds zero bytes. "
                     + self._remedy
                 )
             yield text.removeprefix(codecs.BOM_UTF8) if number == 0 else text
-        yield self._decode(b"", final=True)
 
     def _start(self, block: bytes) -> None:
         marked = next((name for mark, name in _MARKS if block.startswith(mark)), None)
@@ -83,9 +84,15 @@ class Decoder:
         return self._decoder
 
     def _decode(self, block: bytes, final: bool = False) -> bytes:
-        if self._decoder is None and block.isascii():
-            return block
-        decoder = self._decoder or self._use(self._guess(block))
+        if (decoder := self._decoder) is None:
+            block, self._undecided = self._undecided + block, b""
+            # Only whole lines are judged, since a block may end inside a character.
+            cut = max(block.rfind(b"\n"), block.rfind(b"\r")) + 1
+            judged = block if final or len(block) > _MAX_TEXT_BYTES else block[:cut]
+            if judged.isascii():
+                self._undecided = block[len(judged) :]
+                return judged
+            decoder = self._use(self._guess(judged))
         try:
             return decoder.decode(block, final).encode()
         except UnicodeError as error:
@@ -96,7 +103,7 @@ class Decoder:
             ) from None
 
     def _guess(self, block: bytes) -> str:
-        text = codecs.getincrementaldecoder("utf-8")("replace").decode(block, len(block) < 2**16)
+        text = block.decode(errors="replace")
         broken = text.count("\ufffd") - block.count("\ufffd".encode())
         foreign = len(text) - len(text.encode("ascii", "ignore"))
         if 2 * broken <= foreign:

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -58,10 +59,13 @@ def read_batches(
     if magic.startswith(_WORKBOOKS):
         from tariffopt.reading.workbook import read_workbook
 
-        return data_rows([read_workbook(path, format, expect)])
-    if magic.startswith(b"PAR1") and not magic[4:5].isalnum():
-        return data_rows(_parquet_batches(path, format, expect if only_expected else ()))
-    return read_delimited(path, format, expect)
+        batches = data_rows([read_workbook(path, format, expect)])
+        return _noting_unused(batches, format, "a workbook", ("encoding", "delimiter"))
+    if magic.startswith(b"PAR1") and not b" " <= magic[4:5] <= b"~":
+        batches = data_rows(_parquet_batches(path, format, expect if only_expected else ()))
+        keys = ("encoding", "delimiter", "sheet", "header_row")
+        return _noting_unused(batches, format, "a Parquet file", keys)
+    return _noting_unused(read_delimited(path, format, expect), format, "a text file", ("sheet",))
 
 
 def frame_batches(frame: pd.DataFrame | Table, name: str, format: FileFormat) -> Iterator[Table]:
@@ -74,6 +78,17 @@ def file_hash(path: Path) -> str:
     """The SHA-256 of the file as it lies on the disk."""
     with readable(path), path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _noting_unused(
+    batches: Iterator[Table], format: FileFormat, kind: str, keys: Sequence[str]
+) -> Iterator[Table]:
+    """Warn of keys that do not apply; they are harmless, since a study may be given other data."""
+    unused = [key for key in keys if getattr(format, key) is not None]
+    for batch in batches:
+        notes = (f"{batch.name} is {kind}, so the key {key} has no effect." for key in unused)
+        yield replace(batch, warnings=(*batch.warnings, *notes))
+        unused = []
 
 
 def _parquet_batches(path: Path, format: FileFormat, wanted: Sequence[str]) -> Iterator[Table]:

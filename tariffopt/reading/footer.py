@@ -79,21 +79,24 @@ def _foot_kind(table: Table, whole: bool) -> str | None:
     if not used:
         return None
     label = cells[used[0]]
-    gaps = sum(not cell and empty_cells(above, at).mean() < 0.2 for at, cell in enumerate(cells))
+    gaps = sum(not cell and empty_cells(above, at).mean() < 0.5 for at, cell in enumerate(cells))
     if not gaps and not is_total_word(label):
         return None
     column = text_of(table.array_at(used[0]))[:-1]
     is_new = pc.index(pc.utf8_trim_whitespace(column), label).as_py() < 0
-    if len(used) == 1:
-        wordy = gaps > 1 and (" " in label or is_total_word(label))
-        return f'a note ("{label[:40]}")' if is_new and (wordy or _REMARK.match(label)) else None
-    sums = sum(_sums_column(table, at, whole) for at in used)
-    if is_total_word(label) and is_new:
-        return "a row of totals" if gaps or sums else None
-    return "a row of totals" if gaps and is_new and sums >= min(2, len(used) - 1) else None
+    if not is_new:
+        return None
+    wordy = gaps > 1 and " " in label and not label[0].isdigit()
+    if len(used) == 1 and (wordy or _REMARK.match(label)):
+        return f'a note ("{label[:40]}")'
+    if is_total_word(label):
+        totals = gaps > 1 or any(_sums_column(table, at, whole, 2) for at in used)
+    else:
+        totals = sum(_sums_column(table, at, whole, 4) for at in used) >= min(2, len(used))
+    return "a row of totals" if totals else None
 
 
-def _sums_column(table: Table, position: int, whole: bool) -> bool:
+def _sums_column(table: Table, position: int, whole: bool, fewest: int) -> bool:
     """Whether the last value adds up those above it, of which only a batch may be at hand."""
     try:
         column = replace(table, names=tuple(map(str, range(len(table.names)))))
@@ -102,6 +105,6 @@ def _sums_column(table: Table, position: int, whole: bool) -> bool:
         return False
     with np.errstate(all="ignore"):
         total, last = np.nansum(values[:-1]), values[-1]
-        if np.count_nonzero(np.nan_to_num(values[:-1])) < 2:
+        if np.count_nonzero(np.nan_to_num(values[:-1])) < fewest:
             return False
         return bool(abs(last - total) <= 2e-3 * abs(total) if whole else last > total > 0)

@@ -40,11 +40,9 @@ def find_header(
         return named
     wide = [at for at in rows if 2 * filled(rows[at]) > width]
     for at in wide:
-        if any(map(_NUMBER.fullmatch, rows[at])):
-            break
         # The column of row numbers that R and pandas write has no name.
         if filled(rows[at]) + (not rows[at][0].strip()) >= width:
-            return at
+            return wide[0] if any(map(_NUMBER.fullmatch, rows[at])) else at
     return wide[0]
 
 

@@ -76,7 +76,12 @@ class TextColumn:
 
     def numbers(self, text: pa.Array) -> Numbers:
         if self.dialect.stated != "," and (plain := _plain_numbers(text)) is not None:
-            return plain
+            head = np.abs(plain.values[:1000])
+            if ((head > 0) & (head < 1)).any():
+                self.dialect.column_marks(self.name, frozenset("."))
+                return plain
+            if not pc.any(pc.match_substring(text, ".")).as_py():
+                return plain
         encoded = pc.dictionary_encode(text)
         distinct = self._distinct_numbers(encoded.dictionary)
         codes = to_numpy(encoded.indices)
@@ -154,16 +159,12 @@ def finite_numbers(array: pa.Array) -> Numbers:
 
 
 def _plain_numbers(text: pa.Array) -> Numbers | None:
-    """The quick way, for a column as a program writes it; None where more care is needed."""
+    """The quick way, for a column as a program writes it. It takes any point as decimal."""
     filled = pc.not_equal(text, "")
     try:
-        numbers = finite_numbers(text if pc.all(filled).as_py() else pc.if_else(filled, text, None))
+        return finite_numbers(text if pc.all(filled).as_py() else pc.if_else(filled, text, None))
     except pa.ArrowInvalid:
         return None
-    head = np.abs(numbers.values[:1000])
-    if ((head > 0) & (head < 1)).any() or not pc.any(pc.match_substring(text, ".")).as_py():
-        return numbers
-    return None
 
 
 def _matching(text: pa.Array, pattern: str) -> Mask:
