@@ -9,6 +9,7 @@ from tariffopt.arrays import Floats, Ints
 from tariffopt.loss.law import LossLaw
 from tariffopt.premium.compound import tails
 from tariffopt.premium.compound.losses import Losses
+from tariffopt.premium.compound.series import octave_top
 
 _OCTAVES_BELOW = 9
 """The table starts this far below the mean cost of a year with claims."""
@@ -17,7 +18,7 @@ _MOST_OCTAVES = 60
 _NODES = 400_000
 """Nodes of an octave over all cells, where the cells' smoothness does not call for more."""
 
-_NOISE = 1e-11
+_LAST_SHARE = 1e-11
 """The table ends where an octave adds this share of the mean."""
 
 _WORK = 2**21
@@ -41,7 +42,7 @@ class WangLoading:
         weight = widths.copy()
         weight[0] += widths[:steps].sum()  # all lower octaves together are as wide as the first
         last = losses.claim_probability[live]
-        top = tails.octave_top(losses.mean[live] / last) / 2**_OCTAVES_BELOW
+        top = octave_top(losses.mean[live] / last) / 2**_OCTAVES_BELOW
         self._table: list[tuple[Ints, Floats, Floats, Floats, Floats]] = []
         while len(live) and len(self._table) * span < _MOST_OCTAVES:
             beyond = tails.survival_over_octave(losses, live, top, fractions, _WORK)
@@ -49,7 +50,7 @@ class WangLoading:
             score = special.ndtri(np.clip(beyond, 1e-300, 1 - 1e-16))
             self._table.append((live, top, weight, score, beyond @ weight))
             last, top, weight = beyond[:, -steps:].max(axis=1), top * 2**span, widths
-            going = last * top > _NOISE * losses.mean[live]
+            going = last * top > _LAST_SHARE * losses.mean[live]
             live, top, last = live[going], top[going], last[going]
 
     def __call__(self, loading: float) -> Floats:

@@ -9,7 +9,7 @@ from tariffopt.arrays import Floats, Ints, Mask
 from tariffopt.loss.law import Complexes, LossLaw, TransformableSize
 from tariffopt.premium.cells import sum_by
 from tariffopt.premium.compound.counts import Counts
-from tariffopt.premium.compound.series import Series, frequencies
+from tariffopt.premium.compound.series import FEWEST_TERMS, MOST_TERMS, Series, frequencies, octave_top
 from tariffopt.premium.compound.tabulated import Histogram
 
 _TOLERANCE = 1e-5
@@ -17,6 +17,8 @@ _BLOCK = 2**16
 """Transforms worked on at once: few enough to stay in the processor's cache."""
 
 _DEVIATIONS_BELOW = 8.0
+_SMOOTH_SPREAD = 0.7
+"""A sum of claims whose variance is this many squared claim sizes shows no stairs."""
 
 
 class Losses:
@@ -37,17 +39,19 @@ class Losses:
         self._first = np.cumsum(self.cell_count) - self.cell_count
         self.fixed = sum_by(group, law.fixed * volume)
 
-        mean, variance, squares, log_none, most = np.zeros((5, len(volume)))
+        number, mean, variance, squares, log_none, most = np.zeros((6, len(volume)))
         for part, counts, (size, spread) in zip(
             law.parts, self.counts, self.size_moments, strict=True
         ):
             claims, claims_variance = counts.moments()
+            number += claims
             mean += part.scale * claims * size
             variance += part.scale**2 * (claims * spread + claims_variance * size**2)
             squares += part.scale**2 * claims * (spread + size**2)
             log_none += counts.log_no_claim()
             most += counts.most()
         self.mean, self.variance = sum_by(group, mean), sum_by(group, variance)
+        self._claims, self._squares = sum_by(group, number), sum_by(group, squares)
         self.claim_probability = -np.expm1(sum_by(group, log_none))
         self.one_claim: Mask = (
             (sum_by(group, most) <= 1) & (self.cell_count == 1) & (len(law.parts) == 1)
@@ -61,6 +65,18 @@ class Losses:
     def only_claim(self, groups: Ints) -> LossLaw:
         """The law of groups that consist of one cell."""
         return self.law.take(self._in_order[self._first[groups]])
+
+    def least_terms(self, groups: Ints, top: Floats, origin: Floats) -> Ints:
+        """How long a series must be before its own estimate of its error can be believed.
+
+        Claims of nearly one size make a staircase, of which a short series sees no sign. A loss
+        far from zero is bell-shaped, which takes more terms than a falling density.
+        """
+        size = self.mean[groups] / self._claims[groups]
+        spread = self._squares[groups] / (self._claims[groups] * size**2) - 1
+        stairs = spread * np.maximum(1, (origin + top / 2) / size) < _SMOOTH_SPREAD
+        terms = np.maximum(np.where(origin > 0, 4, 1) * FEWEST_TERMS, stairs * 4 * top / size)
+        return np.minimum(octave_top(terms), MOST_TERMS).astype(np.int64)
 
     @cached_property
     def _sizes(self) -> list[TransformableSize | Histogram]:

@@ -26,6 +26,11 @@ _EULER_ORDER = 26
 _HALVINGS = 32
 
 
+def octave_top(amount: Floats) -> Floats:
+    """The least power of two that is not below the amount."""
+    return np.exp2(np.ceil(np.log2(amount)))
+
+
 def frequencies(terms: int) -> Complexes:
     """Where the Laplace transform is needed, for an octave whose top is 1."""
     return (_DAMPING + 2j * np.pi * np.arange(terms)) / 2

@@ -7,17 +7,16 @@ from tariffopt.arrays import Floats, Ints, Mask
 from tariffopt.errors import SolverError
 from tariffopt.loss.law import ClaimSize, TransformableSize
 from tariffopt.premium.compound.losses import Losses
-from tariffopt.premium.compound.series import FEWEST_TERMS, HIGH, LOW, MOST_TERMS
+from tariffopt.premium.compound.series import FEWEST_TERMS, HIGH, LOW, MOST_TERMS, octave_top
 
 _WORK = 2**25
 """Series stop growing where one more round would take more transforms than this."""
 
 _NEGLIGIBLE = 1e-10
+_NOISE = 1e-9
+"""Far in the tail, rounding leaves about this share of the mean in probability times amount."""
+
 _MOST_ROUNDS = 120
-
-
-def octave_top(amount: Floats) -> Floats:
-    return np.exp2(np.ceil(np.log2(amount)))
 
 
 def quantile(losses: Losses, tail: Floats, at_least: Floats | float = 0.0) -> Floats:
@@ -54,10 +53,11 @@ def _search(losses: Losses, groups: Ints, tail: Floats, floor: Floats) -> Floats
     origin = losses.origin[groups]
     start = np.maximum(_guess(losses, groups, tail), floor) - origin
     top = octave_top(np.where(origin > 0, np.maximum(start, losses.lower_deviation[groups]), start))
-    terms = _first_terms(origin)
+    terms = np.zeros(len(groups), dtype=np.int64)
     fraction, last_move = np.zeros((2, len(groups)))
     live = np.arange(len(groups))
     for _ in range(_MOST_ROUNDS):
+        terms = np.maximum(terms, losses.least_terms(groups, top, origin))
         found, error = np.zeros((2, len(live)))
         for at, series in losses.series(groups[live], top[live], terms[live], origin[live]):
             fraction[live[at]] = series.root(tail[live[at]])
@@ -87,11 +87,6 @@ def _guess(losses: Losses, groups: Ints, tail: Floats) -> Floats:
     return np.asarray(np.maximum(guess, 0.02 * mean))
 
 
-def _first_terms(origin: Floats) -> Ints:
-    """A loss far from zero is bell-shaped, which takes more terms than a falling density."""
-    return np.where(origin > 0, 4 * FEWEST_TERMS, FEWEST_TERMS)
-
-
 def _affordable(losses: Losses, groups: Ints, terms: Ints, rough: Mask, work: int = _WORK) -> Mask:
     rough = rough & (terms < MOST_TERMS)
     return rough & (2 * (losses.cell_count[groups] * terms)[rough].sum() <= work)
@@ -106,17 +101,24 @@ def survival(losses: Losses, amount: Floats) -> Floats:
     if len(single := np.flatnonzero(unsure & losses.one_claim)):
         (part,) = losses.only_claim(single).parts
         chance[single] *= part.size.survival(claims[single] / part.scale)
-    live = np.flatnonzero(unsure & ~losses.one_claim)
-    terms = _first_terms(losses.origin)
-    while len(live):
-        origin, error = losses.origin[live], np.zeros(len(live))
-        top = octave_top(claims[live] - origin)
-        for at, series in losses.series(live, top, terms[live], origin):
-            chance[live[at]], error[at] = series.at((claims[live[at]] - origin[at]) / top[at])
-        rough = error > losses.tolerance * chance[live] + _NEGLIGIBLE
-        live = live[_affordable(losses, live, terms[live], rough)]
-        terms[live] *= 2
+    if len(rest := np.flatnonzero(unsure & ~losses.one_claim)):
+        chance[rest] = _series_survival(losses, rest, claims[rest])
     return np.clip(chance, 0, 1)
+
+
+def _series_survival(losses: Losses, groups: Ints, claims: Floats) -> Floats:
+    origin = losses.origin[groups]
+    top = octave_top(claims - origin)
+    terms, fraction = losses.least_terms(groups, top, origin), (claims - origin) / top
+    chance, error = np.zeros((2, len(groups)))
+    live = np.arange(len(groups))
+    while len(live):
+        for at, series in losses.series(groups[live], top[live], terms[live], origin[live]):
+            chance[live[at]], error[live[at]] = series.at(fraction[live[at]])
+        rough = error[live] > losses.tolerance * chance[live] + _NEGLIGIBLE
+        live = live[_affordable(losses, groups[live], terms[live], rough)]
+        terms[live] *= 2
+    return np.asarray(chance)
 
 
 def survival_over_octave(
@@ -127,18 +129,18 @@ def survival_over_octave(
         (part,) = losses.only_claim(groups).parts
         beyond = part.size.survival(top[:, None] * fractions / part.scale)
         return losses.claim_probability[groups, None] * beyond
-    chance = np.zeros((len(groups), len(fractions)))
-    terms, live = np.full(len(groups), FEWEST_TERMS), np.arange(len(groups))
+    chance, origin = np.zeros((len(groups), len(fractions))), np.zeros(len(groups))
+    terms, live = losses.least_terms(groups, top, origin), np.arange(len(groups))
+    noise = _NOISE * (losses.mean[groups] / top)[:, None]
     while len(live):
         rough = np.zeros(len(live), dtype=bool)
-        for at, series in losses.series(groups[live], top[live], terms[live], np.zeros(len(live))):
+        for at, series in losses.series(groups[live], top[live], terms[live], origin[live]):
             found, error = series.on_grid(fractions)
             chance[live[at]] = found
-            least = _NEGLIGIBLE * losses.mean[groups[live[at]]] / top[live[at]]
-            rough[at] = (error > losses.tolerance * found + least[:, None]).any(axis=1)
+            rough[at] = (error > losses.tolerance * found + noise[live[at]]).any(axis=1)
         live = live[_affordable(losses, groups[live], terms[live], rough, work)]
         terms[live] *= 2
-    return np.clip(chance, 0, 1)
+    return np.where(chance > np.minimum(noise, _NOISE), np.minimum(chance, 1), 0.0)
 
 
 def survival_curve(losses: Losses, amounts: Floats) -> Floats:
