@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from tariffopt.settings.base import Number, Settings
+from tariffopt.settings.basis import BasisChoice
 from tariffopt.settings.data import ClaimsFile
 
 Link = Literal["log", "identity", "sqrt", "inverse", "inverse_squared"]
@@ -63,8 +64,8 @@ class ModelSettings(Settings):
     """Tweedie's power; left out, it is estimated."""
     dispersion: Literal["pearson", "likelihood"] = "pearson"
     """How the dispersion of claim sizes is estimated."""
-    basis: Literal["polynomial", "legendre", "normal"] = "polynomial"
-    """The basis of coefficient functions."""
+    basis: BasisChoice = "polynomial"
+    """The basis of coefficient functions; from Python, also a ``Basis`` of your own."""
     degree: int = Field(2, ge=1, le=8)
     """The degree of a polynomial or Legendre basis."""
     mean_severity: Literal["gamma", "inverse_gaussian"] | None = None

@@ -1,0 +1,151 @@
+"""From a portfolio's claims and the [loss] table to a two-part model."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from tariffopt.data.portfolio import Claims, Portfolio
+from tariffopt.errors import InputError, listing
+from tariffopt.loss.design import choose_factors
+from tariffopt.loss.severity import SizeLaw, fit_severity
+from tariffopt.loss.two_part.basis import named_basis
+from tariffopt.loss.two_part.bootstrap import Bootstrap
+from tariffopt.loss.two_part.curves import Curves, SeparateRegressions, crossing_warnings
+from tariffopt.loss.two_part.expectile import ExpectileEstimator
+from tariffopt.loss.two_part.functions import fit_functions
+from tariffopt.loss.two_part.generalized_gamma import fit_generalized_gamma
+from tariffopt.loss.two_part.model import Sizes, TwoPart
+from tariffopt.loss.two_part.outcomes import claim_probability
+from tariffopt.loss.two_part.probability import ClaimProbability, fit_probability
+from tariffopt.loss.two_part.quantile import QuantileEstimator
+from tariffopt.loss.two_part.quantile_size import quantile_size
+from tariffopt.loss.two_part.sample import log_sample
+from tariffopt.settings.loss import ModelSettings
+
+_log = logging.getLogger(__name__)
+
+EXACT_CELLS = 100
+"""Up to this many cells, each gets a regression at its own level; more share a grid of levels."""
+
+_MOST_CLAIMS_IN_A_ROW = 5.0
+_GLMS: Mapping[str, SizeLaw] = {"gamma": "gamma", "inverse_gaussian": "inverse_gaussian"}
+
+
+@dataclass(frozen=True)
+class _Part:
+    """What one fit of the positive costs adds to the model."""
+
+    table: pd.DataFrame
+    figures: Mapping[str, float]
+    warnings: tuple[str, ...]
+    sizes: Sizes | None = None
+    expectiles: Curves | None = None
+
+
+def fit_two_part(portfolio: Portfolio, claims: Claims, settings: ModelSettings) -> TwoPart:
+    """The exposure-adjusted logit, and the chosen model of the positive costs."""
+    _refuse_summed_rows(claims)
+    _log.info("Fitting the probability of a claim")
+    probability = fit_probability(portfolio, claims, settings)
+    costs = _yearly_costs(portfolio, claims, probability)
+    _log.info("Fitting claim severity")
+    parts, bootstrap = [], None
+    if settings.severity not in _GLMS:
+        parts.append(_on_log_amounts(portfolio, costs, settings))
+    figures = {"probability_log_likelihood": probability.log_likelihood}
+    if law := _glm_law(settings):
+        severity = fit_severity(portfolio, costs, settings, law)
+        own = severity.coefficients(), severity.parameters(), severity.warnings
+        parts.append(_Part(*own, severity.size))
+        bootstrap = Bootstrap(probability, severity, portfolio.codes)
+    for part in reversed(parts):
+        figures |= part.figures
+    if (fitted := parts[0].figures.get("severity_log_likelihood")) is not None:
+        figures["log_likelihood"] = probability.log_likelihood + fitted
+    laws = [part.sizes for part in parts if part.sizes]
+    table = pd.concat([probability.table(), *(part.table for part in parts)], ignore_index=True)
+    warnings = [*_unused(settings), *probability.warnings]
+    warnings += [warning for part in parts for warning in part.warnings]
+    return TwoPart(
+        probability,
+        laws[0],
+        laws[-1],
+        parts[0].expectiles,
+        bootstrap,
+        table,
+        figures,
+        tuple(dict.fromkeys(warnings)),
+    )
+
+
+def _glm_law(settings: ModelSettings) -> SizeLaw | None:
+    """The GLM that gives the moments, if one does. Expectiles of logs imply no distribution."""
+    default: SizeLaw | None = "gamma" if settings.severity.startswith("expectile") else None
+    return _GLMS.get(settings.severity) or settings.mean_severity or default
+
+
+def _refuse_summed_rows(claims: Claims) -> None:
+    if (average := claims.count.sum() / np.count_nonzero(claims.count)) > _MOST_CLAIMS_IN_A_ROW:
+        raise InputError(
+            'loss.model = "two_part" needs one row a policy, but the rows that have claims have '
+            f"{average:,.1f} on average, so they look like cells already summed. Use "
+            '"frequency_severity" or "tweedie".'
+        )
+
+
+def _yearly_costs(portfolio: Portfolio, claims: Claims, probability: ClaimProbability) -> Claims:
+    """Each row's cost as that of one policy-year with a claim.
+
+    Open claims are priced like the row's paid ones. A row of several years may have had claims in
+    more than one, so its cost is divided by the number of such years that it can expect.
+    """
+    paid = (claims.amount > 0) & (claims.paid_count > 0)
+    amount = claims.amount * claims.count / np.where(paid, claims.paid_count, 1)
+    amount = np.where(claims.count == claims.paid_count, claims.amount, amount)
+    long = claims.exposure > 1
+    years, p = claims.exposure[long], probability.at(portfolio.codes[claims.cell[long]])
+    amount[long] *= claim_probability(years, p) / (years * p)
+    return replace(claims, paid_count=1.0 * paid, amount=amount * paid, sizes=None, size_entry=None)
+
+
+def _on_log_amounts(portfolio: Portfolio, costs: Claims, settings: ModelSettings) -> _Part:
+    factors, paid = portfolio.factors, costs.amount > 0
+    positions = choose_factors(factors, settings.severity_factors, "loss.severity_factors")
+    sample = log_sample(factors, positions, portfolio.codes[costs.cell[paid]], costs.amount[paid])
+    warnings = sample.design.warnings("severity")
+    if settings.severity == "generalized_gamma":
+        fit = fit_generalized_gamma(sample)
+        return _Part(fit.table(), fit.parameters(), warnings + fit.warnings(), fit.at)
+    kind = settings.severity.removesuffix("_functions")
+    curves: Curves
+    if settings.severity == kind:
+        estimator = QuantileEstimator(sample) if kind == "quantile" else ExpectileEstimator(sample)
+        curves = SeparateRegressions.fit(estimator, exact=len(portfolio.codes) <= EXACT_CELLS)
+    else:
+        basis = settings.basis
+        own = named_basis(basis, settings.degree) if isinstance(basis, str) else basis
+        curves = fit_functions(sample, kind, own)
+    warnings += sample.thin_warnings(kind, shared_shape=settings.severity != kind)
+    warnings += crossing_warnings(curves, portfolio, kind)
+    if kind == "expectile":
+        return _Part(curves.table(), {}, warnings, expectiles=curves)
+    size = quantile_size(curves, sample)
+    return _Part(curves.table(), {"severity_tail_level": size.tail_level}, warnings, size.at)
+
+
+def _unused(settings: ModelSettings) -> tuple[str, ...]:
+    functions, glm = settings.severity.endswith("_functions"), _glm_law(settings) is not None
+    used = {
+        "basis": functions,
+        "degree": functions and settings.basis in ("polynomial", "legendre"),
+        "mean_severity": settings.severity not in _GLMS,
+        "dispersion": glm,
+        "severity_link": glm,
+    }
+    keys = [f"loss.{key}" for key in settings.changed_keys() if not used.get(key, True)]
+    if not keys:
+        return ()
+    return (f'This two-part model of severity "{settings.severity}" does not use {listing(keys)}.',)

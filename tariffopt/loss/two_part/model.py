@@ -1,0 +1,65 @@
+"""A fitted two-part model, as the premium principles see it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from tariffopt.arrays import Floats, Ints
+from tariffopt.errors import InputError
+from tariffopt.loss.law import ClaimSize, Compound, LossLaw
+from tariffopt.loss.model import LossModel, Moments
+from tariffopt.loss.two_part.bootstrap import Bootstrap
+from tariffopt.loss.two_part.curves import Curves
+from tariffopt.loss.two_part.probability import ClaimProbability
+
+Sizes = Callable[[Ints], ClaimSize]
+"""From cells to the law of a year's cost there, given a claim."""
+
+NO_BOOTSTRAP = (
+    'The method "bootstrap" refits a gamma or inverse Gaussian severity, and this two-part model '
+    'has neither. Set loss.mean_severity = "gamma" or "inverse_gaussian" to take the total and the '
+    'expected loss from such a GLM, or use the method "normal" or "resample".'
+)
+
+
+@dataclass(frozen=True)
+class TwoPart(LossModel):
+    """A policy-year has a claim with probability p, and then a positive total cost X."""
+
+    probability: ClaimProbability
+    sizes: Sizes
+    """The law of X."""
+    mean_sizes: Sizes
+    """The law that gives the mean and variance of X; another only with ``mean_severity``."""
+    expectiles: Curves | None
+    bootstrap: Bootstrap | None
+    table: pd.DataFrame
+    figures: Mapping[str, float]
+    warnings: tuple[str, ...] = ()
+
+    def moments(self, codes: Ints) -> Moments:
+        p, (mean, variance) = self.probability.at(codes), self.mean_sizes(codes).moments()
+        return Moments(p * mean, p * (variance + (1 - p) * mean**2))
+
+    def coefficients(self) -> pd.DataFrame:
+        return self.table.copy()
+
+    def parameters(self) -> dict[str, float]:
+        return dict(self.figures)
+
+    def law(self, codes: Ints) -> LossLaw:
+        p = self.probability.at(codes)
+        return LossLaw((Compound("bernoulli", p, p * (1 - p), self.sizes(codes)),))
+
+    def expectile_premium(self, codes: Ints, level: Floats) -> Floats:
+        if self.expectiles is None:
+            return super().expectile_premium(codes, level)
+        levels = np.broadcast_to(level, len(codes))
+        return self.probability.at(codes) * self.expectiles.amount(codes, levels)
+
+    def bootstrap_totals(self, volume: Floats, replicates: int, rng: np.random.Generator) -> Floats:
+        if self.bootstrap is None:
+            raise InputError(NO_BOOTSTRAP)
+        return self.bootstrap.totals(volume, replicates, rng)

@@ -1,0 +1,109 @@
+"""The probability that a policy-year has a claim: the exposure-adjusted logit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from tariffopt.arrays import Floats, Ints, Mask
+from tariffopt.data.portfolio import Claims, Portfolio
+from tariffopt.errors import InputError, listing
+from tariffopt.loss.design import Design, choose_factors, name_cell
+from tariffopt.loss.families import Link, PowerFamily
+from tariffopt.loss.matrix import Matrix
+from tariffopt.loss.newton import Derivatives, Optimum, covariance, maximise
+from tariffopt.loss.observations import per_exposure
+from tariffopt.loss.regression import fit_glm
+from tariffopt.loss.two_part.outcomes import Outcomes, PolicyGroups, Tally
+from tariffopt.settings.loss import ModelSettings
+
+PART = "claim probability"
+
+_CERTAIN = 0.9999
+_ONLY = np.zeros(1, dtype=int)
+
+
+@dataclass(frozen=True)
+class ClaimProbability:
+    """logit(p) = X b."""
+
+    design: Design
+    groups: PolicyGroups
+    coefficients: Floats
+    covariance: Floats
+    log_likelihood: float
+    warnings: tuple[str, ...]
+
+    def at(self, codes: Ints) -> Floats:
+        """p in any cells."""
+        return special.expit(self.design.predict(self.coefficients, codes))
+
+    def table(self) -> pd.DataFrame:
+        """Estimates on the scale of the log odds."""
+        return self.design.table(PART, self.coefficients, np.sqrt(np.diag(self.covariance)))
+
+
+def fit_probability(
+    portfolio: Portfolio, claims: Claims, settings: ModelSettings
+) -> ClaimProbability:
+    """Maximum likelihood on the policy rows, summed by cell and exposure."""
+    rows = portfolio.rows
+    if rows is None:
+        raise InputError(
+            'loss.model = "two_part" needs the policy rows, and this portfolio was read without '
+            "them. Read it with a study whose loss model is two_part."
+        )
+    claimed = 1.0 * (claims.count > 0)
+    groups, group = PolicyGroups.of(len(portfolio.codes), rows.cell, rows.exposure)
+    claiming = np.bincount(group[claims.row], claimed, len(groups.cell)).astype(float)
+    observed = Tally.of(groups).outcomes(claiming[:, None])
+
+    factors, codes = portfolio.factors, portfolio.codes
+    positions = choose_factors(factors, settings.frequency_factors, "loss.frequency_factors")
+    data = per_exposure(portfolio, claims, claimed)
+    # A Poisson fit gives the start, and deals with aliases and levels without claims as it does
+    # for any claim frequency.
+    pilot = fit_glm(PART, factors, positions, data, PowerFamily(1), Link(), dispersion=1.0)
+    outcomes = observed
+    if pilot.separated is not None:
+        expected = pilot.separated * portfolio.exposure * pilot.mean(codes)
+        outcomes = outcomes.plus(claims=expected)
+
+    matrix = pilot.design.matrix(codes)
+    start = pilot.coefficients.copy()
+    start[0] += np.log(pilot.unit)
+    optimum = _maximise(matrix, outcomes, start)
+    warnings = pilot.warnings
+    if (certain := special.expit(matrix.times(optimum.coefficients)) > _CERTAIN).any():
+        optimum = _maximise(matrix, outcomes.plus(quiet_years=1.0 * certain), start)
+        warnings += (_certain_warning(portfolio, certain),)
+    if not optimum.converged:
+        worst = pilot.design.column_names()[np.argmax(np.abs(optimum.step))]
+        raise InputError(
+            f"The fit of the {PART} did not converge: {worst} did not settle. Merge thin levels "
+            'with groups, or use loss.model = "frequency_severity".'
+        )
+    log_odds = matrix.times(optimum.coefficients)
+    inverse = covariance(matrix, groups.information(special.expit(log_odds)))
+    # ``Outcomes`` leaves log(e) out of a short policy's log(e p).
+    constant = claiming @ np.log(np.minimum(groups.exposure, 1))
+    value = float(observed.derivatives(log_odds[:, None], _ONLY).value.sum() + constant)
+    return ClaimProbability(pilot.design, groups, optimum.coefficients, inverse, value, warnings)
+
+
+def _maximise(matrix: Matrix, outcomes: Outcomes, start: Floats) -> Optimum:
+    def likelihood(linear: Floats) -> Derivatives:
+        value, slope, curvature, _ = outcomes.derivatives(linear[:, None], _ONLY)
+        return Derivatives(value[:, 0], slope[:, 0], curvature[:, 0], np.abs(curvature[:, 0]))
+
+    return maximise(matrix, likelihood, start)
+
+
+def _certain_warning(portfolio: Portfolio, certain: Mask) -> str:
+    cells = listing((name_cell(portfolio.factors, code) for code in portfolio.codes[certain]), 3)
+    return (
+        f"The likeliest {PART} is 1 for {cells}, where claims are as many as policy-years. Each "
+        "such cell is given one more policy-year without a claim. Merge thin levels with groups; "
+        'if claims really are so frequent, use loss.model = "frequency_severity".'
+    )
