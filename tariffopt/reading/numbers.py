@@ -26,7 +26,7 @@ _CURRENCY = (
     r"CAD|NZD|JPY|CNY|RMB|INR|BRL|ZAR|kr\.?|Kč|zł|Ft|lei|S?Fr\.|Rs\.?|元|円)"
 )
 _SAME_CURRENCY = {"eur": "€", "usd": "$", "us$": "$", "gbp": "£", "czk": "kč", "pln": "zł"}
-_MISSING = ("", "na", "n/a", "nan", "null", "none", "<na>", "-", ".", "\\n", "(blank)")
+MISSING = ("", "na", "n/a", "nan", "null", "none", "<na>", "-", ".", "\\n", "(blank)")
 _SAMPLE_ROWS = 20_000
 
 
@@ -112,7 +112,7 @@ class TextColumn:
             fits = _matching(text, _FORMS[mark]) & np.isnan(values)
             values[fits] = to_numpy(_with_point(text.filter(fits), mark).cast(pa.float64()))
         self._check_one_currency(currencies.filter(~np.isnan(values)))
-        missing = to_numpy(pc.is_in(pc.utf8_lower(text), pa.array(_MISSING, text.type)))
+        missing = to_numpy(pc.is_in(pc.utf8_lower(text), pa.array(MISSING, text.type)))
         return Numbers(np.where(np.isinf(values), np.nan, values), ~np.isfinite(values) & ~missing)
 
     def _mark(self, text: pa.Array, written: pa.Array) -> str:

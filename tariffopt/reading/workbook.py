@@ -42,7 +42,7 @@ class _Candidate:
 
 
 def read_workbook(path: Path, format: FileFormat, expect: Sequence[str]) -> Table:
-    with _intact(path), path.open("rb") as file:
+    with intact(path), path.open("rb") as file:
         check_size(path)
         candidates = list(_candidates(path, CalamineWorkbook.from_filelike(file), format, expect))
         if not candidates:
@@ -72,7 +72,7 @@ def read_workbook(path: Path, format: FileFormat, expect: Sequence[str]) -> Tabl
 
 
 @contextmanager
-def _intact(path: Path) -> Iterator[None]:
+def intact(path: Path) -> Iterator[None]:
     try:
         yield
     except (InputError, KeyboardInterrupt, SystemExit, MemoryError):
