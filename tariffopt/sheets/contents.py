@@ -1,0 +1,263 @@
+"""What the workbook and the report both say of a result."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from tariffopt.sheets.display import (
+    CHANGE,
+    COUNT,
+    GENERAL,
+    SHARE,
+    TEXT,
+    Column,
+    Figure,
+    Listing,
+    Style,
+    amounts,
+    columns_of,
+    counted,
+    small_share,
+)
+from tariffopt.sheets.factor_view import FactorView
+from tariffopt.sheets.impact import Impact
+from tariffopt.sheets.rating import loss_ratios, rating_table
+from tariffopt.wording import percent
+
+if TYPE_CHECKING:
+    from tariffopt.result import Result
+
+_MOVERS = 8
+_PRICE_SETTERS = 10
+_SEGMENTS = 20
+_LARGE_CHANGE = 0.10
+
+
+class Contents:
+    """Figures and tables that are ready to be laid out. None of them grows with cells or rows."""
+
+    def __init__(self, result: "Result") -> None:
+        self.result = result
+        self.impact = Impact.of(result)
+        self.cheapest = result.study.tariff.objective == "cheapest"
+        self.average_premium = result.total_premium / float(result.targets.volume.sum())
+        self.money = amounts(self.average_premium, decimals=2)
+        self.total = amounts(result.total_premium)
+
+    @cached_property
+    def levels(self) -> pd.DataFrame:
+        """All that is known of each level."""
+        others = [loss_ratios(self.result), *([self.impact.by_level()] if self.impact else [])]
+        return pd.concat([rating_table(self.result), *(t.iloc[:, 2:] for t in others)], axis=1)
+
+    @cached_property
+    def factors(self) -> list[FactorView]:
+        """The base factor comes first."""
+        tariff, views, start = self.result.tariff, [], 0
+        for factor in tariff.factors:
+            rows = self.levels.iloc[start : (start := start + len(factor.levels))]
+            views.append(FactorView(factor, factor.name == tariff.base, rows, self.money))
+        return sorted(views, key=lambda view: not view.is_base)
+
+    @property
+    def verdict(self) -> str:
+        return "Proved optimal" if self.result.status == "optimal" else "Not proved optimal"
+
+    @property
+    def statement(self) -> str:
+        """What the tariff is the best at."""
+        aim = (
+            "collects the least while covering the targets"
+            if self.cheapest
+            else "collects the total of the targets and stays closest to them"
+        )
+        gap = self.result.gap
+        if self.result.status == "optimal":
+            opening = f"Of all tariffs that obey the rules, this one {aim}."
+        else:
+            opening = f"This tariff obeys every rule. The search was for the one that {aim}."
+        if not math.isfinite(gap):
+            return f"{opening} How much better another could be is not known."
+        gap = max(gap, 1e-6)
+        return f"{opening} None is better by more than {small_share(gap)(gap)} of the premium."
+
+    def headline(self) -> Iterator[Figure]:
+        result, cap = self.result, self.result.study.tariff.max_surcharge
+        by_policy = result.study.premium.volume == "policies"
+        volume = float(result.targets.volume.sum())
+        basis = f"on {amounts(volume)(volume)} {'policies' if by_policy else 'policy-years'}"
+        yield Figure("Total premium", result.total_premium, self.total, basis)
+        yield Figure("Average premium", self.average_premium, self.money, "for a full year")
+        expected = f"expected loss {self.total(result.expected_loss)}"
+        yield Figure("Expected loss ratio", result.loss_ratio, SHARE, expected)
+        limit = "no cap" if cap is None else f"capped at {percent(cap)}"
+        yield Figure("Largest combined surcharge", result.tariff.combined_surcharge, SHARE, limit)
+        if self.cheapest:
+            asked = float(result.targets.volume @ result.targets.target)
+            note = f"they add up to {self.total(asked)}"
+            yield Figure("Against the targets", result.total_premium / asked - 1, CHANGE, note)
+        else:
+            yield Figure("Deviance", result.objective, self.total, "distance from the targets")
+        if self.impact:
+            yield self._overall_change(self.impact)
+
+    def _overall_change(self, impact: Impact) -> Figure:
+        note = f"from {self.total(impact.current_total)} to {self.total(impact.new_total)}"
+        change = impact.new_total / impact.current_total - 1
+        return Figure("Change from today", change, CHANGE, note)
+
+    def impact_figures(self, impact: Impact) -> Iterator[Figure]:
+        others = impact.without_premium
+        note = f"{others:,} more have no premium today" if others else "each with a premium today"
+        yield Figure("Policies compared", len(impact.rows), COUNT, note)
+        yield self._overall_change(impact)
+        for word, limit in (("Rise", _LARGE_CHANGE), ("Fall", -_LARGE_CHANGE)):
+            label = f"{word} by over {_LARGE_CHANGE:.0%}"
+            yield Figure(label, impact.share_beyond(limit), SHARE, "of these policies")
+        yield Figure("Highest change", float(impact.change.max()), CHANGE, "of any policy")
+        yield Figure("Lowest change", float(impact.change.min()), CHANGE, "of any policy")
+
+    def change_bands(self, bands: pd.DataFrame) -> Listing:
+        wanted = [
+            ("band", "Change", TEXT),
+            ("policies", "Policies", COUNT),
+            ("share", "Share of policies", SHARE),
+            ("current_premium", "Premium today", self.total),
+            ("premium", "New premium", self.total),
+            ("change", "Average change", CHANGE),
+        ]
+        note = "A change on the edge of two bands counts in the one nearer to zero."
+        return Listing(columns_of(bands, wanted), "Policies by size of change", note)
+
+    def movers(self, impact: Impact) -> Iterator[Listing]:
+        for direction, title in ((1, "Largest rises"), (-1, "Largest falls")):
+            frame = impact.movers(direction, _MOVERS)
+            # By position: a factor may have any name, "line" and "change" included.
+            cells = [frame.iloc[:, at].tolist() for at in range(frame.shape[1])]
+            levels = self._level_column(frame.iloc[:, -4 - len(self.factors) : -4])
+            by_line = frame.shape[1] == 5 + len(self.factors)
+            columns = (
+                Column("Policy", [f"line {x}" for x in cells[0]] if by_line else cells[1]),
+                Column("Today", cells[-3], self.money),
+                Column("New", cells[-2], self.money),
+                Column("Change", cells[-1], CHANGE),
+                levels,
+            )
+            if len(frame):
+                yield Listing(columns, title, "Of policies with the same levels, one is shown.")
+
+    def rules(self) -> Listing:
+        rules = self.result.rules
+        unit = "total premium" if self.cheapest else "deviance"
+        limits = [
+            "" if rule.parameter is None else f"{rule.parameter} = {GENERAL(rule.value)}"
+            for rule in rules
+        ]
+        prices = [rule.shadow_price for rule in rules]
+        worth = amounts(max((abs(price) for price in prices if price), default=math.nan))
+        costs = [rule.cost_if_dropped for rule in rules]
+        columns = (
+            Column("Rule", [rule.name for rule in rules]),
+            Column("What it demands", [rule.description for rule in rules]),
+            Column("Limit", limits),
+            Column("Binding", ["yes" if rule.binding else "no" for rule in rules]),
+            Column("Shadow price", prices, worth),
+            Column("Cost if dropped", costs, self.total),
+            Column("What loosening it is worth", [rule.sentence for rule in rules]),
+        )
+        note = (
+            f"A shadow price is the change in {unit} for each whole unit of the limit (1 is 100%), "
+            "and holds for small changes. For a rule without a limit, the cost is how far the "
+            f"{unit} would fall without it. The rules act together, so their costs do not add up."
+        )
+        shown = (c for c in columns if any(value not in (None, "") for value in c.values))
+        return Listing(tuple(shown) if rules else columns, note=note)
+
+    def rule_costs(self) -> Iterator[Figure]:
+        """What all the rules cost together, and the grid on top of them."""
+        result, glm = self.result, self.result.glm_tariff
+        if glm is not None:
+            note = f"the loss model's own relativities, with surcharges up to {SHARE(glm.combined_surcharge)}"
+            yield Figure("Premium of the plain GLM tariff", result.total_of(glm), self.total, note)
+        if result.continuous_objective is not None:
+            unit = "total premium" if self.cheapest else "deviance"
+            note = f"in {unit}, against {self.total(result.continuous_objective)} without steps"
+            cost = result.objective - result.continuous_objective
+            yield Figure("Cost of rounding to the grid", cost, self.total, note)
+
+    def price_setters(self) -> Listing | None:
+        frame = self.result.price_setters.head(_PRICE_SETTERS)
+        if frame.empty:
+            return None
+        exposure, target, share = (frame.iloc[:, at].tolist() for at in (-3, -2, -1))
+        columns = (
+            self._level_column(frame.iloc[:, :-3]),
+            Column("Exposure", exposure, Style("fixed", 2)),
+            Column("Target", target, self.money),
+            Column("Share of the premium that rests on it", share, SHARE),
+        )
+        note = (
+            "These cells pay just what they must, and so hold the other premiums up. A target 1% "
+            "lower would save about 1% of its share. A thin cell high on this list is worth a look."
+        )
+        return Listing(columns, "The cells that set the price", note)
+
+    def shortfall_figures(self) -> Iterator[Figure]:
+        result, found = self.result, self.result.shortfall
+        if total := result.targets.risk_total:
+            note = (
+                "given" if total.level is None else f"{percent(total.level)} level, {total.method}"
+            )
+            if total.standard_error:
+                note += f"; Monte Carlo error {self.total(total.standard_error)}"
+            yield Figure("Total loss to pay for", total.amount, self.total, note)
+        if found is None:
+            return
+        exact = "if the loss model is true" if found.method == "exact" else "at most, by Chebyshev"
+        for label, probability, note in (
+            ("Probability of a shortfall", found.overall, exact),
+            ("In simulated years", found.simulated_probability, "the share with a shortfall"),
+            ("In the worst segment", found.worst, exact),
+        ):
+            if probability is not None:
+                yield Figure(label, probability, _probability(probability), note)
+
+    def shortfall_segments(self) -> Listing | None:
+        found = self.result.shortfall
+        if found is None or found.segments.shape[1] == 4:
+            return None
+        frame, ratio = found.segments, self.result.study.premium.loss_ratio
+        note = f"A shortfall is a year whose losses exceed {percent(ratio)} of the premium."
+        if len(frame) > _SEGMENTS:
+            note += f" These are the {_SEGMENTS} most likely of {len(frame):,} segments."
+            frame = frame.iloc[(-frame.iloc[:, -1].to_numpy()).argsort(kind="stable")[:_SEGMENTS]]
+        exposure, expected, premium, chance = (frame.iloc[:, at].tolist() for at in range(-4, 0))
+        columns = (
+            self._level_column(frame.iloc[:, :-4], "Segment"),
+            Column("Exposure", exposure, amounts(max(exposure))),
+            Column("Expected loss", expected, self.total),
+            Column("Premium", premium, self.total),
+            Column("Probability of a shortfall", chance, _probability(found.worst)),
+        )
+        return Listing(columns, "Shortfall by segment", note)
+
+    def data_line(self) -> str:
+        portfolio, claims = self.result.portfolio, self.result.portfolio.claims
+        parts = [counted(round(portfolio.policies.sum()), "row")]
+        parts += [] if claims is None else [counted(round(claims.count.sum()), "claim")]
+        parts += [counted(len(self.factors), "rated factor")]
+        return ", ".join([*parts, counted(len(self.result.targets.target), "cell")])
+
+    @staticmethod
+    def _level_column(levels: pd.DataFrame, title: str = "Levels") -> Column:
+        """One column for all factors, so that any number of them fits the page."""
+        names, rows = list(levels.columns), levels.to_numpy(object)
+        texts = ["; ".join(f"{n} {x}" for n, x in zip(names, row, strict=True)) for row in rows]
+        return Column(title, texts)
+
+
+def _probability(value: float) -> Style:
+    return Style("percent", min(max(small_share(value).decimals, 2), 4))

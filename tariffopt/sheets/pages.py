@@ -1,0 +1,25 @@
+"""Fill the templates of the pages. Each extends page.html and may use the macros in parts.html."""
+
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from tariffopt import __version__
+
+
+def render_page(template: str, /, **content: Any) -> str:
+    """A self-contained page from a file in the templates folder. All text is escaped."""
+    return _environment().get_template(template).render(version=__version__, **content)
+
+
+@cache
+def _environment() -> Environment:
+    return Environment(
+        loader=PackageLoader("tariffopt.sheets"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
