@@ -219,7 +219,7 @@ class Contents:
         exact = "if the loss model is true" if found.method == "exact" else "at most, by Chebyshev"
         for label, probability, note in (
             ("Probability of a shortfall", found.overall, exact),
-            ("In simulated years", found.simulated_probability, "the share with a shortfall"),
+            ("In simulated years", found.simulated, "the share with a shortfall"),
             ("In the worst segment", found.worst, exact),
         ):
             if probability is not None:
