@@ -111,8 +111,8 @@ def _require_positive(premium: Floats, cells: Cells, settings: PremiumSettings) 
 def _setting_warnings(portfolio: Portfolio, settings: PremiumSettings) -> Iterator[str]:
     if unused := settings.unused_keys():
         keys = listing(f"premium.{key}" for key in unused)
-        setting = "this total" if settings.total else "no total"
-        yield f'With the principle "{settings.principle}" and {setting}, these are ignored: {keys}.'
+        total = " with this total" if settings.total else ""
+        yield f'"{settings.principle}"{total} does not use {keys}.'
     years = portfolio.exposure.sum() / portfolio.policies.sum()
     if settings.volume == "policies" and years > YEARS_OF_A_POLICY:
         yield (
@@ -122,13 +122,20 @@ def _setting_warnings(portfolio: Portfolio, settings: PremiumSettings) -> Iterat
 
 
 def _loading_warnings(risks: Risks, priced: Priced, settings: PremiumSettings) -> Iterator[str]:
-    expected = risks.cells.volume @ risks.moments.mean
-    share = risks.cells.rated_volume @ priced.premium / expected
+    volume, mean = risks.cells.rated_volume, risks.cells.average(risks.moments.mean)
+    expected = volume @ mean
+    share = volume @ priced.premium / expected
     if share < 1 - 1e-9:
         yield (
             f"Before the loss ratio, the targets collect {100 * (1 - share):.3g}% less than the "
             f"expected loss of {expected:,.0f}. Check premium."
             f"{'total' if settings.total else 'loading'}."
+        )
+    elif (below := (volume > 0) & (priced.premium < (1 - 1e-9) * mean)).any():
+        yield (
+            f'"{settings.principle}" prices {below.sum():,} of {np.count_nonzero(volume):,} cells '
+            f"below their expected loss, by up to {1 - min(priced.premium[below] / mean[below]):.0%}; "
+            "the other cells pay for them."
         )
     elif priced.loading == 0 and settings.total is None and settings.principle != "expected_value":
         yield f'Without premium.loading or premium.total, "{settings.principle}" adds no loading.'

@@ -6,6 +6,7 @@ from tariffopt.errors import InputError, listing
 from tariffopt.settings.loss import LossSettings, ModelSettings
 from tariffopt.settings.premium import PremiumSettings, Principle
 
+_GLMS = ("gamma", "inverse_gaussian")
 _EXPECTILES = ("expectile", "expectile_functions")
 
 _NEEDS = {
@@ -14,9 +15,9 @@ _NEEDS = {
     "chebyshev": "variance",
     "collective": "variance",
     "wang": "distribution",
-    "value_at_risk": "distribution",
-    "quantile_loading": "distribution",
-    "two_part_quantile": "distribution",
+    "value_at_risk": "quantiles",
+    "quantile_loading": "quantiles",
+    "two_part_quantile": "quantiles",
     "chance": "distribution",
     "expectile": "expectiles",
 }
@@ -26,7 +27,14 @@ _OFFERED_BY = {
     "variance": 'any fitted model, or "given" with a column in loss.variance',
     "distribution": 'loss.model = "frequency_severity", "tweedie" or "two_part"',
     "expectiles": 'loss.model = "two_part" with severity = "expectile" or "expectile_functions"',
-    "refits": 'loss.model = "frequency_severity", "tweedie" or "two_part"',
+    "quantiles": (
+        'loss.model = "frequency_severity", "tweedie" or "two_part"; an expectile severity has '
+        "only those of the GLM that loss.mean_severity names"
+    ),
+    "refits": (
+        'loss.model = "frequency_severity", "tweedie" or "two_part"; a quantile or generalized '
+        "gamma severity is refitted only as the GLM that loss.mean_severity names"
+    ),
 }
 
 
@@ -48,10 +56,11 @@ def _offers(part: ModelSettings) -> set[str]:
         return {"mean", "variance"} if part.variance else {"mean"}
     if part.model == "credibility":
         return {"mean", "variance"}
-    offers = {"mean", "variance", "distribution", "refits"}
+    offers = {"mean", "variance", "distribution"}
+    has_glm = part.model != "two_part" or part.severity in _GLMS or part.mean_severity is not None
     if part.model == "two_part" and part.severity in _EXPECTILES:
-        offers.add("expectiles")
-    return offers
+        return offers | {"expectiles", "refits"} | ({"quantiles"} if has_glm else set())
+    return offers | {"quantiles"} | ({"refits"} if has_glm else set())
 
 
 def _refusal(key: str, need: str, part: ModelSettings, usable: list[str]) -> InputError:
@@ -60,8 +69,9 @@ def _refusal(key: str, need: str, part: ModelSettings, usable: list[str]) -> Inp
         model += f' with severity = "{part.severity}"'
     if name := getattr(part, "name", None):
         model += f' (component "{name}")'
+    what = "refits on simulated data" if need == "refits" else f"the {need} of the loss"
     choices = listing((f'"{choice}"' for choice in usable), len(usable))
     return InputError(
-        f"{key} needs the {need} of the loss, which {model} does not give. That model works with "
-        f"{choices}. For the {need}, use {_OFFERED_BY[need]}."
+        f"{key} needs {what}, which {model} does not give. That model works with {choices}. "
+        f"Otherwise use {_OFFERED_BY[need]}."
     )

@@ -9,7 +9,13 @@ from tariffopt.arrays import Floats, Ints, Mask
 from tariffopt.loss.law import Complexes, LossLaw, TransformableSize
 from tariffopt.premium.cells import sum_by
 from tariffopt.premium.compound.counts import Counts
-from tariffopt.premium.compound.series import FEWEST_TERMS, MOST_TERMS, Series, frequencies, octave_top
+from tariffopt.premium.compound.series import (
+    FEWEST_TERMS,
+    MOST_TERMS,
+    Series,
+    frequencies,
+    octave_top,
+)
 from tariffopt.premium.compound.tabulated import Histogram
 
 _TOLERANCE = 1e-5

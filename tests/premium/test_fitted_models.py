@@ -1,0 +1,160 @@
+"""The principles on fitted models: the published tables, and every pair that is allowed."""
+
+from functools import cache
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from tariffopt.data.build import build_portfolio
+from tariffopt.errors import InputError
+from tariffopt.loss.fit import fit_loss
+from tariffopt.premium.build import build_targets, risk_total
+from tariffopt.premium.pairs import check_pair
+from tariffopt.premium.shortfall import loss_distribution, shortfall
+from tariffopt.settings.data import DataSettings, FactorSettings
+from tariffopt.settings.loss import LossSettings
+from tariffopt.settings.premium import PremiumSettings, Principle
+
+CLASSES = [6, 18, 23]
+"""Risk classes 1, 5 and 24 of both papers, in level order."""
+
+YANG = {"volume": "policies", "total": {"amount": 20_563_196}}
+GAO = {"total": {"amount": 10_031_705}}
+INVERSE = {"severity": "inverse_gaussian", "dispersion": "likelihood"}
+QUANTILE = {"severity": "quantile", "mean_severity": "inverse_gaussian"}
+
+
+@cache
+def _data_car(folder):
+    data = DataSettings(
+        path=str(folder / "dataCar.csv.gz"),
+        exposure="exposure",
+        claim_count="numclaims",
+        claim_amount="claimcst0",
+    )
+    factors = {"veh_age": FactorSettings(), "agecat": FactorSettings()}
+    return build_portfolio(data, factors, LossSettings(model="two_part"))
+
+
+def _targets(folder, loss, **premium):
+    model = fit_loss(_data_car(folder), LossSettings(model="two_part", **loss))
+    return build_targets(_data_car(folder), model, PremiumSettings(**premium))
+
+
+@pytest.mark.parametrize(
+    ("loss", "paper", "principle", "loading", "premiums"),
+    [
+        (INVERSE, YANG, "expected_value", 0.0357207, [543.74, 517.04, 226.67]),
+        (INVERSE, YANG, "standard_deviation", 0.0071509, [542.51, 518.52, 228.16]),
+        (INVERSE, YANG, "wang", 0.015921, [543.17, 517.40, 227.16]),
+        (QUANTILE, YANG, "quantile_loading", 0.0089730, [549.11, 521.00, 226.42]),
+        (QUANTILE, YANG, "two_part_quantile", 0.96178, [797.92, 736.64, 153.23]),
+        (
+            {"severity": "generalized_gamma"},
+            YANG,
+            "two_part_quantile",
+            0.96424,
+            [641.04, 532.63, 171.42],
+        ),
+        ({}, GAO, "expected_value", 0.083245, [566.40, None, 234.86]),
+        ({}, GAO, "standard_deviation", 0.016044, [None] * 3),
+        (QUANTILE, GAO, "two_part_quantile", 0.96323, [852.95, None, 160.67]),
+        ({"severity": "expectile"}, GAO, "expectile", 0.99522, [606.50, 569.46, 218.64]),
+        ({"severity": "expectile_functions"}, GAO, "expectile", 0.99352, [593.66, 560.01, 221.86]),
+    ],
+)
+def test_the_papers_loadings_and_premiums(data_dir, loss, paper, principle, loading, premiums):
+    targets = _targets(data_dir, loss, principle=principle, **paper)
+    assert round(targets.loading, len(str(loading)) - 2) == loading
+    assert targets.volume @ targets.target == pytest.approx(paper["total"]["amount"], rel=1e-10)
+    for found, known in zip(targets.target[CLASSES], premiums, strict=True):
+        assert known is None or found == pytest.approx(known, abs=0.005)
+
+
+def test_the_papers_simulated_totals(data_dir):
+    resampled = _targets(data_dir, {}, total={"method": "resample"}).risk_total
+    assert resampled.amount == pytest.approx(10_031_705, abs=3 * resampled.standard_error)
+    normal = stats.norm(resampled.samples.mean(), resampled.samples.std())
+    assert normal.ppf(0.995) == pytest.approx(10_023_354, rel=2e-3)
+    total = {"method": "bootstrap", "replicates": 4000}
+    refitted = _targets(data_dir, INVERSE, volume="policies", total=total).risk_total
+    assert refitted.amount == pytest.approx(21.76e6, rel=0.01)
+
+
+LOSSES = {
+    "poisson": {"inflation": 0.05, "fixed_cost": 12.0},
+    "negative binomial": {"frequency": "negative_binomial", "severity": "inverse_gaussian"},
+    "large claims": {"frequency": "overdispersed_poisson", "large_claim_threshold": 5000.0},
+    "tweedie": {"model": "tweedie", "power": 1.5, "large_claim_threshold": 5000.0},
+    "two-part": {"model": "two_part", "variable_cost": 0.1},
+    "quantile": {"model": "two_part", "severity": "quantile_functions"},
+    "expectile": {"model": "two_part", "severity": "expectile", "large_claim_threshold": 5000.0},
+    "given": {"model": "given", "mean": "mean", "variance": "variance"},
+    "components": {
+        "components": [
+            {"name": "damage", "claim_count": "count", "claim_amount": "cost"},
+            {"name": "injury", "model": "two_part", "claim_count": "count", "claim_amount": "cost"},
+        ]
+    },
+}
+
+
+@cache
+def _fitted(name):
+    rng, rows = np.random.default_rng(4), 6000
+    frame = pd.DataFrame({"A": rng.integers(3, size=rows), "B": rng.integers(2, size=rows)})
+    frame["count"] = rng.poisson(rng.gamma(4, 0.04 * 1.2 ** frame["A"]))
+    frame["cost"] = rng.gamma(frame["count"], 1500 * 1.1 ** frame["B"])
+    frame["mean"], frame["variance"] = 250.0 * 1.2 ** frame["A"], 1e6
+    loss = LossSettings(**LOSSES[name])
+    columns = {} if loss.components else {"claim_count": "count", "claim_amount": "cost"}
+    factors = {"A": FactorSettings(), "B": FactorSettings()}
+    portfolio = build_portfolio(DataSettings(**columns), factors, loss, frame=frame)
+    return loss, portfolio, fit_loss(portfolio, loss)
+
+
+def _allowed(premium):
+    for name, keys in LOSSES.items():
+        try:
+            check_pair(LossSettings(**keys), PremiumSettings(**premium))
+        except InputError:
+            continue
+        yield pytest.param(name, PremiumSettings(**premium), id=f"{name}-{premium}")
+
+
+def _with_loading(principle):
+    loaded = principle in ("expected_value", "standard_deviation", "wang", "quantile_loading")
+    return {"principle": principle} | ({"loading": 0.05} if loaded else {})
+
+
+@pytest.mark.parametrize(
+    ("name", "premium"),
+    [pair for principle in get_args(Principle) for pair in _allowed(_with_loading(principle))],
+)
+def test_every_allowed_pair_gives_targets_of_the_size_of_the_loss(name, premium):
+    _, portfolio, model = _fitted(name)
+    targets = build_targets(portfolio, model, premium)
+    times = targets.target / targets.expected_loss
+    assert (times > (0.5 if premium.principle in ("two_part_quantile", "expectile") else 1)).all()
+    assert (times < (10 if premium.principle == "value_at_risk" else 2)).all()
+    assert (loss_distribution(portfolio, model, targets) is None) == (name == "given")
+    if premium.principle == "chance":
+        found = shortfall(portfolio, model, targets, targets.target, premium)
+        np.testing.assert_allclose(found.segments["probability"], 0.1, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "premium"),
+    [
+        pair
+        for method in ("normal", "resample", "bootstrap")
+        for pair in _allowed({"total": {"method": method, "level": 0.9, "replicates": 300}})
+    ],
+)
+def test_every_allowed_total_is_a_little_above_the_expected_loss(name, premium):
+    _, portfolio, model = _fitted(name)
+    expected = portfolio.exposure @ model.moments(portfolio.codes).mean
+    assert 1 < risk_total(portfolio, model, premium).amount / expected < 1.15
