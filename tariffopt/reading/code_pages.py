@@ -85,7 +85,8 @@ def _is_cyrillic(text: str) -> bool:
     letters = [sign for sign in text.lower() if not sign.isascii() and sign not in _SIGNS]
     vowels = sum(letter in _CYRILLIC_VOWELS for letter in letters)
     capital_inside_a_word = re.search("[\u0430-\u045f][\u0400-\u042f]", text)
-    return not capital_inside_a_word and 3 * vowels >= len(letters) > 0
+    sign_inside_a_word = re.search("[\u0400-\u045f][°µ«»·§]+[\u0400-\u045f]", text)
+    return not (capital_inside_a_word or sign_inside_a_word) and 3 * vowels >= len(letters) > 0
 
 
 def _detected(sample: bytes, readings: dict[str, str]) -> str | None:

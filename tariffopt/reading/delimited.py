@@ -50,7 +50,7 @@ def read_delimited(path: Path, format: FileFormat, expect: Sequence[str]) -> Ite
         head += chunk
     parser, body = _read_head(path.name, head, format, expect)
     for table in data_rows(parser.batches(chain([body], chunks))):
-        warnings = (*decoder.warnings, *table.warnings, *parser.short_row_warnings(table))
+        warnings = (*decoder.warnings, *table.warnings, *parser.ragged_row_warnings(table))
         decoder.warnings.clear()
         yield replace(table, warnings=warnings)
 
@@ -64,7 +64,7 @@ class _Parser:
     delimiter: str
     line: int
     """The number of the next line."""
-    short_lines: list[int] = field(default_factory=list)
+    ragged_lines: list[int] = field(default_factory=list)
 
     def batches(self, chunks: Iterator[bytes]) -> Iterator[Table]:
         warnings, open_row = self.empty.warnings, b""
@@ -83,13 +83,13 @@ class _Parser:
         if open_row:
             raise _open_quote(self.empty.name, self.line)
 
-    def short_row_warnings(self, table: Table) -> tuple[str, ...]:
-        short = table.lines[np.isin(table.lines, self.short_lines)] if self.short_lines else ()
-        if not len(short):
+    def ragged_row_warnings(self, table: Table) -> tuple[str, ...]:
+        if not len(ragged := table.lines[np.isin(table.lines, self.ragged_lines)]):
             return ()
         return (
-            f"{table.name}, line(s) {listing(short, 5)}: there are fewer fields than column names, "
-            "so the last columns were taken as empty. Check that no field is missing or cut off.",
+            f"{table.name}, line(s) {listing(ragged, 5)}: the number of fields differs from the "
+            "header's. Fields missing at the end were taken as empty, and empty ones beyond it "
+            f"were dropped. Check that no value is lost, or split by a {self.delimiter!r}.",
         )
 
     def _regular(self, chunk: bytes) -> list[pa.Array] | None:
@@ -154,8 +154,8 @@ class _Parser:
                 f"column names. Put quotes round values that contain {self.delimiter!r}, or set "
                 "delimiter or header_row if they were not found correctly."
             )
-        if filled(names[len(cells) :]):
-            self.short_lines.append(line)
+        if len(cells) > width or filled(names[len(cells) :]):
+            self.ragged_lines.append(line)
         return [*cells[:width], *[""] * (width - len(cells))]
 
     def _swallows_rows(self, cell: str) -> bool:

@@ -90,7 +90,12 @@ def test_header_row_settles_it(read):
 def test_a_short_row_is_filled_aloud(read):
     table = read(HEADER + "A,0.5\n" + BODY)
     assert rows_of(table)[0] == ["A", "0.5", ""]
-    assert "line(s) 2: there are fewer fields" in table.warnings[0]
+    assert "line(s) 2: the number of fields differs" in table.warnings[0]
+
+
+def test_a_value_split_by_the_delimiter_cannot_hide_in_an_empty_last_column(read):
+    table = read("Area,Amount,Remark\nA,500,\nB,1,234,\nC,0,\n")
+    assert "line(s) 3: the number of fields differs" in table.warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -153,6 +158,7 @@ def test_blocks_may_end_anywhere(read, monkeypatch, block, encoding):
         ("cp1254", ["İzmir", "Muğla", "Eskişehir"]),
         ("cp932", ["東京", "トヨタ"]),
         ("gbk", ["北京", "上海", "浙江"]),
+        ("gbk", ["河南", "安徽", "重庆"]),
         ("cp949", ["서울", "부산"]),
     ],
 )
