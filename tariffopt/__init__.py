@@ -9,10 +9,15 @@ from typing import Any
 __version__ = "0.1.0"
 
 _MODULES = {
+    "credibility": ["CredibilityFit", "fit_credibility"],
     "errors": ["InfeasibleError", "InputError", "Remedy", "SolverError", "TariffoptError"],
     "result": ["Result"],
     "study": ["Study"],
     "tariff": ["Tariff"],
+    "validation": [
+        *("Gini", "GiniMatrix", "Validation", "deviance", "double_lift", "gini_index"),
+        *("gini_matrix", "lorenz_curve", "premium_gini", "rmse", "validate"),
+    ],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 

@@ -64,7 +64,7 @@ def _quantile_model(panel: Panel, model: str, level: float) -> Estimate:
     if not all(interval_fits(n - used_by_line, level) for n in np.unique(panel.periods[enough])):
         warnings.append(
             f"Some groups have too few periods for a 95% interval around the quantile at level "
-            f"{level:g}. Its variance comes from a shorter one, so the credibility is rough."
+            f"{level:g}, so its variance, and with it the credibility, is rough."
         )
     if np.ptp(panel.weight) > 1e-9 * panel.weight.max():
         warnings.append(

@@ -56,6 +56,17 @@ def read_calendar(labels: Sequence[str]) -> Calendar:
     )
 
 
+def place_periods(labels: Sequence[str], *, needed: bool) -> tuple[Floats, str | None]:
+    """Times and the next period's name. Unless times are needed, any labels will do."""
+    try:
+        calendar = read_calendar(labels)
+    except InputError:
+        if needed:
+            raise
+        return np.arange(1.0, len(labels) + 1), None
+    return calendar.times, calendar.next_period
+
+
 def _calendar(points: Sequence[float], step: float, name: Callable[[float], str]) -> Calendar:
     return Calendar((np.array(points) - min(points)) / step + 1, name(max(points) + step))
 

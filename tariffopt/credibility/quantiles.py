@@ -39,7 +39,27 @@ def sampling_variance(values: Floats, level: float) -> Floats:
         low, high = max(low, 1), min(high, periods)
         z = (high - low) / (2 * math.sqrt(periods * level * (1 - level)))
     ordered = np.sort(values, axis=1)
-    return periods * ((ordered[:, high - 1] - ordered[:, low - 1]) / (2 * z)) ** 2
+    width: Floats = ordered[:, high - 1] - ordered[:, low - 1]
+    return periods * (width / (2 * z)) ** 2
+
+
+def line_variance(residuals: Floats, level: float) -> Floats:
+    """p (1 - p) / f^2 at a quantile line, from the spacing of the residuals around it.
+
+    The 95% interval of ``sampling_variance`` would reach a short series' outliers, and make the
+    premiums worse than no credibility at all. So the ranks are one standard deviation either way.
+    """
+    # The line passes through two points, whose residuals mark the quantile only once.
+    kept = np.argsort(np.abs(residuals), axis=1)[:, 1:]
+    ordered = np.sort(np.take_along_axis(residuals, kept, axis=1), axis=1)
+    count = ordered.shape[1]
+    centre, reach = (count + 1) * level, math.sqrt(count * level * (1 - level))
+    low = min(max(round(centre - reach), 1), count - 1)
+    high = max(min(round(centre + reach), count), low + 1)
+    # k neighbouring gaps are about exponential, so their sum's square has mean k (k + 1) gap^2.
+    width: Floats = ordered[:, high - 1] - ordered[:, low - 1]
+    gap_squared = width**2 / ((high - low) * (high - low + 1))
+    return level * (1 - level) * (count + 1) ** 2 * gap_squared
 
 
 def quantile_lines(time: Floats, value: Floats, level: float) -> Floats:
@@ -50,7 +70,7 @@ def quantile_lines(time: Floats, value: Floats, level: float) -> Floats:
     """
     periods = time.shape[1]
     by_rank = np.clip(np.arange(1, periods + 1) - periods * level, 0, 1) - (1 - level)
-    steepest = np.ptp(value, axis=1) / np.diff(time, axis=1).min(axis=1)
+    steepest: Floats = np.ptp(value, axis=1) / np.diff(time, axis=1).min(axis=1)
     rounding = 1e-12 * np.abs(time).sum(axis=1)
 
     def first_slope_with_derivative_above(threshold: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from tariffopt.arrays import Floats, Mask
 from tariffopt.credibility.panel import Estimate, Panel
-from tariffopt.credibility.quantiles import quantile_lines, sampling_variance
+from tariffopt.credibility.quantiles import line_variance, quantile_lines
 from tariffopt.errors import InputError
 
 _MOST_ITERATIONS = 2_000
@@ -75,10 +75,7 @@ def quantile_regression(panel: Panel, level: float) -> Estimate:
     for groups, entries in panel.blocks():
         time, value = panel.time[entries] - panel.next_time, panel.value[entries]
         own[groups] = quantile_lines(time, value, level)
-        residual = value - own[groups, :1] - own[groups, 1:] * time
-        # The line passes through two points, whose residuals say nothing of the spread.
-        free = np.argsort(np.abs(residual), axis=1)[:, 2:]
-        within[groups] = sampling_variance(np.take_along_axis(residual, free, axis=1), level)
+        within[groups] = line_variance(value - own[groups, :1] - own[groups, 1:] * time, level)
     pooled = np.average(within, weights=np.maximum(panel.periods - 2, 0))
     lines = _Lines(own, _information(panel), _above_zero(pooled, panel), _sloped(panel))
 

@@ -6,7 +6,7 @@ equal relativities form one step of a curve, so nothing depends on their order.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -85,12 +85,13 @@ def gini_matrix(
     loss: ArrayLike, premiums: Mapping[str, ArrayLike] | pd.DataFrame, exposure: ArrayLike = 1.0
 ) -> GiniMatrix:
     """The Gini index of every model's premiums against every other's."""
-    names = list(premiums)
+    models: dict[Any, Any] = dict(premiums.items())
+    names = list(models)
     if not names:
         raise InputError("A Gini matrix needs the premiums of at least one model.")
     pairs = np.array(
         [
-            [gini_index(loss, premiums[rival], premiums[base], exposure) for rival in names]
+            [gini_index(loss, models[rival], models[base], exposure) for rival in names]
             for base in names
         ]
     )

@@ -1,0 +1,215 @@
+"""A validation as people read it: the tables and sentences of the summary, and the page."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+from markupsafe import Markup
+
+from tariffopt.errors import listing
+from tariffopt.sheets.charts import Series, level_chart, line_chart
+from tariffopt.sheets.display import (
+    COUNT,
+    SHARE,
+    TEXT,
+    Column,
+    Figure,
+    Listing,
+    amounts,
+    columns_of,
+)
+from tariffopt.sheets.pages import render_page
+from tariffopt.validation.predictions import CURRENT, FLAT, ITSELF
+
+if TYPE_CHECKING:
+    from tariffopt.validation.result import Validation
+
+_MOST_SCENARIOS = 8
+_MOST_LEVELS = 40
+_CLEAR = 2.0
+"""A difference of this many standard errors is not put down to chance."""
+_BENCHMARKS = {FLAT: "a flat premium", CURRENT: "the current premium"}
+
+
+def leading(validation: "Validation") -> list[str]:
+    """The scenarios that there is room for: the choice and the best by deviance, in order."""
+    scores = _finished(validation)
+    best = dict.fromkeys([validation.choice, *scores["deviance"].sort_values(kind="stable").index])
+    kept = list(best)[:_MOST_SCENARIOS]
+    return [name for name in scores.index if name in kept]
+
+
+def score_listing(validation: "Validation") -> Listing:
+    scores = validation.scores.dropna(subset="deviance")
+    money = amounts(scores["deviance"].max(), decimals=1)
+    excess = zip(scores["excess_deviance"], scores["excess_deviance_error"], strict=True)
+    gini = zip(scores["gini"], scores["gini_error"], strict=True)
+    return Listing(
+        (
+            Column("Scenario", scores["scenario"].tolist()),
+            Column("RMSE", scores["rmse"].tolist(), amounts(scores["rmse"].max(), decimals=1)),
+            Column("Deviance", scores["deviance"].tolist(), money),
+            Column(
+                "Above best", [f"{money(a)} ({money(e)})" if e else "" for a, e in excess], money
+            ),
+            Column("Gini", [_with_error(*pair) if pair[1] else "" for pair in gini], SHARE),
+            Column("Loss ratio", scores["loss_ratio"].tolist(), SHARE),
+        ),
+        title="Scores out of sample",
+        note="Lower RMSE and deviance are better, and a higher Gini index against a flat premium. "
+        "Standard errors are in brackets. Only the loss ratio sees the level of the premiums.",
+    )
+
+
+def gini_listing(validation: "Validation") -> Listing:
+    """Competitors go by number, so that long names leave the table narrow."""
+    rivals = leading(validation)
+    bases = [*rivals, *(name for name in (CURRENT,) if name in validation.premiums)]
+    cells = {(b, r): _with_error(g, e) for b, r, g, e in validation.gini.itertuples(index=False)}
+    largest = validation.scores.set_index("scenario")["max_gini"].dropna()
+    columns = [
+        Column("Base", [f"{at}  {b}" if b in rivals else b for at, b in enumerate(bases, 1)]),
+        *(
+            Column(str(at), [cells.get((base, rival), "") for base in bases], SHARE)
+            for at, rival in enumerate(rivals, 1)
+        ),
+    ]
+    if len(largest):
+        columns.append(Column("Largest", [largest.get(base) for base in bases], SHARE))
+    return Listing(
+        tuple(columns),
+        title="Gini index of each competitor (columns) against each base (rows)",
+        note="A positive index means that the competitor finds policies which the base misprices.",
+    )
+
+
+def has_rivals(validation: "Validation") -> bool:
+    return validation.premiums.shape[1] > 2
+
+
+def verdict(validation: "Validation") -> Iterator[str]:
+    """What the scores say, and where they say nothing."""
+    scores = _finished(validation)
+    if len(scores) > 1:
+        best = scores["deviance"].idxmin()
+        others = scores.drop(index=best)
+        close = others.index[others["excess_deviance"] <= _CLEAR * others["excess_deviance_error"]]
+        doubt = f"; {listing(close, 4)} cannot be told from it" if len(close) else ", clearly"
+        yield f"{best} has the lowest deviance{doubt}."
+        yield f"The min-max choice by Gini index is {validation.choice}."
+    name = "the tariff" if validation.choice == ITSELF else validation.choice
+    for base, rival, index, error in validation.gini.itertuples(index=False):
+        if base in _BENCHMARKS and rival == validation.choice:
+            found = "more than" if index > _CLEAR * error else "no more than"
+            yield (
+                f"Against {_BENCHMARKS[base]}, {name} has a Gini index of {SHARE(index)}, "
+                f"which is {found} chance explains."
+            )
+
+
+def failures(validation: "Validation") -> list[str]:
+    failed = validation.scores[validation.scores["reason"] != ""]
+    pairs = zip(failed["scenario"], failed["reason"], strict=True)
+    return [f"{name} has no score. {reason}" for name, reason in pairs]
+
+
+def render_validation(validation: "Validation") -> str:
+    """One self-contained page."""
+    names, rows = leading(validation), validation.rows
+    return render_page(
+        "validation.html",
+        method=validation.method,
+        verdict=list(verdict(validation)),
+        figures=[
+            Figure("Rows scored", len(rows), COUNT),
+            Figure("With a loss", int((rows["loss"] > 0).sum()), COUNT),
+            Figure("Exposure", rows["exposure"].sum(), amounts(rows["exposure"].sum())),
+            Figure("Loss", rows["loss"].sum(), amounts(rows["loss"].sum())),
+        ],
+        warnings=[*failures(validation), *validation.warnings],
+        left_out=len(_finished(validation)) - len(names),
+        scores=score_listing(validation),
+        gini=gini_listing(validation) if has_rivals(validation) else None,
+        lorenz=list(_lorenz_charts(validation.lorenz, names)),
+        against=_BENCHMARKS[validation.lift["against"].iloc[0]],
+        lift=list(_lift_charts(validation.lift, names)),
+        levels=list(_level_charts(validation.levels, names)),
+        folds=_fold_listing(validation.folds, names),
+    )
+
+
+def _finished(validation: "Validation") -> pd.DataFrame:
+    scores = validation.scores.set_index("scenario")
+    return scores[scores["status"].isin(["optimal", "feasible"])]
+
+
+def _with_error(index: float, error: float) -> str:
+    return f"{SHARE(index)} ({100 * error:.1f})"
+
+
+def _lorenz_charts(curves: pd.DataFrame, names: list[str]) -> Iterator[Markup]:
+    for base, against in curves.groupby("base", sort=False):
+        lines = [Series("", [0, 1], [0, 1], "guide")]
+        for at, name in enumerate(names):
+            if len(curve := against[against["competitor"] == name]):
+                y, x = curve["loss_share"].tolist(), curve["premium_share"].tolist()
+                lines.append(Series(name, y, x, f"c{at}"))
+        yield line_chart(
+            lines,
+            title=f"Against {_BENCHMARKS.get(str(base), str(base))}",
+            y_title="share of loss",
+            x_title="Share of the base's premium, by rising relativity",
+            percent=True,
+            style=SHARE,
+        )
+
+
+def _lift_charts(lift: pd.DataFrame, names: list[str]) -> Iterator[Markup]:
+    for at, name in enumerate(names):
+        bands = lift[lift["scenario"] == name]
+        yield level_chart(
+            [f"{relativity:.2f}" for relativity in bands["relativity"]],
+            [
+                Series("Actual", bands["actual"].tolist(), look="observed"),
+                Series(name, bands["premium"].tolist(), look=f"c{at}"),
+                Series(bands["against"].iloc[0], bands["base"].tolist(), look="guide"),
+            ],
+            title=name,
+            exposure=bands["exposure"].tolist(),
+            y_title="loss for a policy-year",
+            x_title="Relativity",
+        )
+
+
+def _level_charts(levels: pd.DataFrame, names: list[str]) -> Iterator[Markup]:
+    for factor, table in levels.groupby("factor", sort=False):
+        ratios = table.pivot(index="level", columns="scenario", values="actual_over_expected")
+        each = table.drop_duplicates("level")
+        shown = each.nlargest(_MOST_LEVELS, "exposure").sort_index()
+        lines = [Series(name, ratios[name][shown["level"]].tolist()) for name in names]
+        yield level_chart(
+            shown["level"].tolist(),
+            [Series("", [1.0] * len(shown), look="guide"), *lines],
+            title=str(factor),
+            exposure=shown["exposure"].tolist(),
+            y_title="actual over expected",
+            x_title=f"The {_MOST_LEVELS} largest of {len(each):,} levels"
+            * (len(each) > len(shown)),
+            style=SHARE,
+            ceiling=3.0,
+        )
+
+
+def _fold_listing(folds: pd.DataFrame, names: list[str]) -> Listing:
+    folds = folds[folds["scenario"].isin(names)]
+    wanted = [
+        ("scenario", "Scenario", TEXT),
+        ("fold", "Fold", COUNT),
+        ("status", "Status", TEXT),
+        ("rows", "Rows", COUNT),
+        ("rmse", "RMSE", amounts(folds["rmse"].max(), decimals=1)),
+        ("deviance", "Deviance", amounts(folds["deviance"].max(), decimals=1)),
+        ("actual_over_expected", "Actual over expected", SHARE),
+        ("loss_ratio", "Loss ratio", SHARE),
+    ]
+    return Listing(columns_of(folds, wanted))

@@ -1,0 +1,101 @@
+"""Each scored row's premium from the fold that did not see it, on the scale of losses."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from tariffopt.arrays import Floats, Ints, Mask
+from tariffopt.data.portfolio import Portfolio
+from tariffopt.errors import listing
+from tariffopt.validation.refit import Refit
+from tariffopt.validation.sample import Sample, fitted_in, rows_of
+
+ITSELF = "study"
+"""The name of a study that has no scenarios."""
+FLAT = "(flat)"
+"""The benchmark that charges every policy the same."""
+CURRENT = "(current)"
+"""The benchmark of today's premiums."""
+
+_LEAST_FOR_CLAIMS = 0.01
+"""The share of a premium that counts as meant for claims, however high the fixed cost."""
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """A policy-year's amounts for each scored row; NaN where the row has none."""
+
+    charged: Floats
+    expected: Floats
+
+
+def predict_scenario(
+    sample: Sample, folds: Ints, portfolio: Portfolio, refits: Mapping[int, Refit]
+) -> Prediction:
+    cell = rows_of(portfolio).cell[sample.positions_in(portfolio)]
+    tariffs = (
+        (fold, refit.premiums(portfolio.codes)[cell], refit.fixed_share)
+        for fold, refit in refits.items()
+    )
+    return _out_of_fold(sample, folds, tariffs)
+
+
+def predict_benchmarks(
+    sample: Sample, folds: Ints, refits: Mapping[int, Refit]
+) -> dict[str, Prediction]:
+    """Today's premiums are taken to hold the same share of fixed costs as these tariffs."""
+    ones = np.ones(len(folds))
+    flat = _out_of_fold(sample, folds, ((fold, ones, 0.0) for fold in refits))
+    tariffs = ((fold, sample.current_premium, refit.fixed_share) for fold, refit in refits.items())
+    current = _out_of_fold(sample, folds, tariffs)
+    benchmarks = {FLAT: Prediction(flat.expected, flat.expected)}
+    if sample.loss[folds > 0][np.isfinite(current.expected)].any():
+        benchmarks[CURRENT] = current
+    return benchmarks
+
+
+def _out_of_fold(
+    sample: Sample, folds: Ints, tariffs: Iterable[tuple[int, Floats, float]]
+) -> Prediction:
+    charged, expected = np.full((2, len(folds)), np.nan)
+    for fold, premium, fixed_share in tariffs:
+        held, fitted = folds == fold, fitted_in(folds, fold) & np.isfinite(premium)
+        charged[held] = premium[held]
+        if sample.loss[fitted].any():
+            expected[held] = _on_loss_scale(sample, fitted, premium, fixed_share)[held]
+    return Prediction(charged[folds > 0], expected[folds > 0])
+
+
+def _on_loss_scale(sample: Sample, fitted: Mask, premium: Floats, fixed_share: float) -> Floats:
+    """Take the fixed cost off, and make the rest add up to the loss of the fitted rows.
+
+    That undoes loss ratio, loading, variable cost and inflation without a look at held-out rows.
+    """
+    exposure = sample.exposure[fitted]
+    fixed = fixed_share * np.average(premium[fitted], weights=exposure)
+    for_claims: Floats = np.maximum(premium - fixed, _LEAST_FOR_CLAIMS * premium)
+    return for_claims * float(sample.loss[fitted].sum() / (for_claims[fitted] @ exposure))
+
+
+def unfitted_levels(
+    sample: Sample, folds: Ints, portfolio: Portfolio, refits: Mapping[int, Refit]
+) -> Iterator[str]:
+    """A warning that counts the held-out rows with a level that their tariff had not seen."""
+    cell = rows_of(portfolio).cell[sample.positions_in(portfolio)]
+    count, names = 0, {}
+    for fold, refit in refits.items():
+        codes = portfolio.codes[cell[folds == fold]]
+        affected = np.zeros(len(codes), bool)
+        for column, values in refit.values.items():
+            lacking, factor = np.isnan(values[codes[:, column]]), portfolio.factors[column]
+            affected |= lacking
+            for level in np.unique(codes[lacking, column]):
+                names[column, level] = f"{factor.name} {factor.levels[level]}"
+        count += int(affected.sum())
+    if count:
+        yield (
+            f"{count:,} held-out {'row has' if count == 1 else 'rows have'} a level that the "
+            f"fitted rows lack ({listing(names[key] for key in sorted(names))}). Such a level is "
+            "priced at its factor's average by exposure."
+        )

@@ -1,0 +1,155 @@
+"""One fold's work: the whole study on the other rows, and its tariff for every level."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from tariffopt.arrays import Floats, Ints
+from tariffopt.data.factor import Factor
+from tariffopt.data.portfolio import Portfolio
+from tariffopt.errors import InfeasibleError, InputError, TariffoptError, listing
+from tariffopt.result import Result
+from tariffopt.settings.rules import AnyRule, Bounds, Monotone, Same
+from tariffopt.study import Study
+from tariffopt.validation.sample import fitted_in
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What every worker holds."""
+
+    studies: Mapping[str, Study]
+    portfolios: Sequence[Portfolio]
+    folds: Sequence[Ints]
+    """For each portfolio, the fold of each row."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """Scenarios that share a portfolio and a loss model, in one fold."""
+
+    fold: int
+    portfolio: int
+    scenarios: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Refit:
+    """A fold's tariff, extended to the levels of the whole portfolio."""
+
+    values: Mapping[int, Floats]
+    """By the rated factor's position in the portfolio; NaN for a level that was not fitted."""
+    averages: Mapping[int, float]
+    """What such a level is priced at."""
+    fixed_share: float
+    """The share of the expected loss that is fixed cost."""
+    status: str
+    warnings: tuple[str, ...]
+
+    def premiums(self, codes: Ints) -> Floats:
+        premium = np.ones(len(codes))
+        for column, values in self.values.items():
+            premium *= np.nan_to_num(values, nan=self.averages[column])[codes[:, column]]
+        return premium
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a scenario has no tariff."""
+
+    error: type[TariffoptError]
+    reason: str
+
+    @property
+    def status(self) -> str:
+        return "infeasible" if issubclass(self.error, InfeasibleError) else "failed"
+
+
+def refit_fold(plan: Plan, task: Task) -> list[Refit | Failure]:
+    """One answer for each of the task's scenarios."""
+    whole = plan.portfolios[task.portfolio]
+    try:
+        part = _with_references(
+            whole.subset(fitted_in(plan.folds[task.portfolio], task.fold)), whole
+        )
+        loss = plan.studies[task.scenarios[0]].fit(part)
+    except TariffoptError as error:
+        return [Failure(type(error), str(error))] * len(task.scenarios)
+
+    answers: list[Refit | Failure] = []
+    for name in task.scenarios:
+        try:
+            study = _for_part(plan.studies[name], whole, part)
+            answers.append(_extended(study.run_portfolio(part, loss=loss, explain=False), whole))
+        except TariffoptError as error:
+            answers.append(Failure(type(error), str(error)))
+    return answers
+
+
+def _with_references(part: Portfolio, whole: Portfolio) -> Portfolio:
+    """A lost reference goes to the largest level: without one, discounts would be forbidden."""
+    factors = list(part.factors)
+    for column, factor in enumerate(part.factors):
+        if factor.reference is None and whole.factors[column].reference is not None:
+            largest = np.bincount(part.codes[:, column], part.exposure).argmax()
+            factors[column] = replace(factor, reference=factor.levels[largest])
+    return replace(part, factors=tuple(factors))
+
+
+def _for_part(study: Study, whole: Portfolio, part: Portfolio) -> Study:
+    """The study with its total scaled to these rows, and no rule about a level that they lack."""
+    changes: dict[str, Any] = {}
+    if (total := study.premium.total) is not None and total.amount is not None:
+        volume = study.premium.volume
+        share = getattr(part, volume).sum() / getattr(whole, volume).sum()
+        changes["premium.total.amount"] = float(total.amount * share)
+    factors = {pair[0].name: pair for pair in zip(whole.factors, part.factors, strict=True)}
+    rules = tuple(_narrowed(rule, factors) for rule in study.rules)
+    return study.replace(changes).model_copy(update={"rules": rules})
+
+
+def _narrowed(rule: AnyRule, factors: Mapping[str, tuple[Factor, Factor]]) -> AnyRule:
+    if not (rule.enabled and isinstance(rule, Bounds | Monotone | Same) and rule.levels):
+        return rule
+    whole, part = factors[rule.factor]
+    try:
+        named = [whole.levels[whole.find(level)] for level in rule.levels]
+    except InputError as error:
+        raise InputError(f"rules.{rule.name}: {error}") from None
+    left = tuple(level for level in named if level in part.levels)
+    if len(left) < (1 if isinstance(rule, Bounds) else 2):
+        return rule.model_copy(update={"enabled": False})
+    return rule.model_copy(update={"levels": left})
+
+
+def _extended(result: Result, whole: Portfolio) -> Refit:
+    part = result.portfolio
+    values: dict[int, Floats] = {}
+    averages = {}
+    for column, factor in enumerate(whole.factors):
+        if factor.rated:
+            fitted = result.tariff[factor.name]
+            values[column] = np.asarray(fitted.reindex(list(factor.levels)), np.float64)
+            by_cell = fitted.to_numpy()[part.codes[:, column]]
+            averages[column] = float(np.average(by_cell, weights=part.exposure))
+    fixed = result.study.loss.fixed_cost * result.targets.volume.sum()
+    warnings = [warning for warning in result.warnings if warning not in part.warnings]
+    return Refit(
+        values,
+        averages,
+        float(fixed / result.expected_loss),
+        result.status,
+        (*warnings, *_lost_references(whole, part)),
+    )
+
+
+def _lost_references(whole: Portfolio, part: Portfolio) -> Iterator[str]:
+    lost = [
+        f"{before.name} ({before.reference}, replaced by {after.reference})"
+        for before, after in zip(whole.factors, part.factors, strict=True)
+        if before.reference != after.reference
+    ]
+    if lost:
+        yield f"The fitted rows lack the reference level of {listing(lost)}."

@@ -1,0 +1,54 @@
+"""What a validation found, as tables."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from tariffopt.study import Study
+
+
+@dataclass(frozen=True, repr=False)
+class Validation:
+    """Scores out of sample. Money is on the scale of the observed losses."""
+
+    method: str
+    """How the rows were divided, in words."""
+    scores: pd.DataFrame
+    """One row a scenario or benchmark."""
+    folds: pd.DataFrame
+    """One row a scenario and fold."""
+    levels: pd.DataFrame
+    """Actual against expected: one row a scenario, factor and level."""
+    gini: pd.DataFrame
+    """One row for each base and competitor."""
+    lorenz: pd.DataFrame
+    """The scenarios' ordered Lorenz curves against the benchmarks and against the choice."""
+    lift: pd.DataFrame
+    """Double lift against the current premium, or against the flat one if there is none."""
+    choice: str
+    """The scenario whose largest Gini index against another is the smallest."""
+    rows: pd.DataFrame
+    """``fold``, ``exposure`` and ``loss`` of each scored row, by its line."""
+    premiums: pd.DataFrame
+    """Those rows' predicted loss for a policy-year: one column a scenario or benchmark."""
+    study: Study
+    input_hashes: Mapping[str, str]
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        shown = self.scores[["scenario", "status", "rmse", "deviance", "gini", "max_gini"]]
+        return f"Validation({self.method}; choice={self.choice!r})\n{shown.to_string(index=False)}"
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """The tables that ``write`` saves, by the stem of their file's name."""
+        names = ("scores", "folds", "levels", "gini", "lorenz", "lift")
+        return {name: getattr(self, name) for name in names}
+
+    def write(self, folder: str | Path) -> list[str]:
+        """Write all that ``tariffopt validate`` writes, whole or not at all. Returns warnings."""
+        from tariffopt.output.folder import publish_files
+        from tariffopt.validation.files import render_files
+
+        return publish_files(Path(folder), render_files(self))

@@ -1,0 +1,262 @@
+"""Cross-validation of a study's scenarios: the same folds for all, the whole study in each."""
+
+import logging
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from tariffopt.arrays import Ints
+from tariffopt.data.plan import ReadingPlan, reading_plan
+from tariffopt.data.portfolio import Portfolio
+from tariffopt.errors import InputError, TariffoptError, listing
+from tariffopt.scenarios.plan import plan_scenarios
+from tariffopt.study import Study
+from tariffopt.validation.predictions import (
+    CURRENT,
+    FLAT,
+    ITSELF,
+    predict_benchmarks,
+    predict_scenario,
+    unfitted_levels,
+)
+from tariffopt.validation.refit import Failure, Plan, Refit, Task, refit_fold
+from tariffopt.validation.result import Validation
+from tariffopt.validation.sample import (
+    NEVER,
+    Sample,
+    common_sample,
+    holdout_folds,
+    random_folds,
+    rows_of,
+)
+from tariffopt.validation.tables import Outcomes, Scorer, reason
+from tariffopt.workers import Workers
+
+log = logging.getLogger(__name__)
+
+
+def validate(
+    study: Study,
+    frame: pd.DataFrame | None = None,
+    *,
+    claims: pd.DataFrame | None = None,
+    folds: int = 5,
+    seed: int = 1,
+    holdout: str | int | None = None,
+    scenarios: Sequence[str] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    workers: Workers | None = None,
+) -> Validation:
+    """Score the study's scenarios, or the study itself if it has none, on rows they did not see.
+
+    ``holdout`` names a period of ``data.period`` to score, after fitting on the earlier ones, in
+    place of random folds. A scenario that fails keeps its row, with the reason; the error is
+    raised only if all fail. ``jobs`` and ``scheduler``, or ``workers``, say where the folds run.
+    """
+    _check_division(study, folds, seed, holdout)
+    candidates = _candidates(study, scenarios)
+    portfolios, reads = _read_all(study, candidates, frame, claims, holdout is not None)
+    homes = {name: home for name, home in reads.items() if isinstance(home, int)}
+    sample = common_sample(portfolios[0], portfolios[1:])
+    if holdout is None:
+        assigned = random_folds(sample, portfolios, folds, seed)
+        method = f"{folds} folds, seed {seed}"
+    else:
+        assigned = holdout_folds(sample, portfolios, str(holdout))
+        method = f"period {holdout} held out"
+
+    studies = {name: found for name, found in candidates.items() if isinstance(found, Study)}
+    plan = Plan(studies, portfolios, assigned)
+    refitted = _refit_all(plan, homes, workers or Workers(jobs, scheduler))
+    outcomes: dict[str, Outcomes] = {
+        name: {0: read} if isinstance(read, Failure) else refitted[name]
+        for name, read in reads.items()
+    }
+    return _score(study, plan, homes, sample, outcomes, method)
+
+
+def _check_division(study: Study, folds: int, seed: int, holdout: object) -> None:
+    if not isinstance(folds, Integral) or folds < 2:
+        raise InputError(f"folds is {folds!r}; it must be a whole number of at least 2.")
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"seed is {seed!r}; it must be a whole number of at least 0.")
+    if holdout is None:
+        return
+    if (folds, seed) != (5, 1):
+        raise InputError("A holdout period replaces the random folds; leave out folds and seed.")
+    if study.data.period is None:
+        raise InputError("A holdout needs data.period, the column of periods such as years.")
+
+
+def _candidates(study: Study, names: Sequence[str] | None) -> dict[str, Study | Failure]:
+    found: dict[str, Study | Failure] = {}
+    if names:
+        found = {
+            name: study.scenario(name) for name in ([names] if isinstance(names, str) else names)
+        }
+    else:
+        for scenario in plan_scenarios(study):
+            try:
+                found[scenario.name] = study.apply(scenario)
+            except InputError as error:
+                found[scenario.name] = Failure(type(error), str(error))
+    if taken := {FLAT, CURRENT} & set(found):
+        raise InputError(f'"{min(taken)}" is the name of a benchmark; rename that scenario.')
+    return found or {ITSELF: study}
+
+
+def _read_all(
+    study: Study,
+    candidates: Mapping[str, Study | Failure],
+    frame: pd.DataFrame | None,
+    claims: pd.DataFrame | None,
+    by_period: bool,
+) -> tuple[list[Portfolio], dict[str, int | Failure]]:
+    """The distinct portfolios, the study's own first, and which one each scenario uses."""
+    log.info("Reading the policies")
+    portfolios = [study.read(frame, claims=claims, keep_rows=True)]
+    keys = [_reading(study)]
+    reads: dict[str, int | Failure] = {}
+    for name, candidate in candidates.items():
+        if isinstance(candidate, Failure):
+            reads[name] = candidate
+            continue
+        try:
+            candidate.check_pair()
+            _check_same_rows(study, candidate, by_period)
+            if (key := _reading(candidate)) not in keys:
+                log.info("Reading the policies for %s", name)
+                portfolios.append(candidate.read(frame, claims=claims, keep_rows=True))
+                keys.append(key)
+            reads[name] = keys.index(key)
+        except TariffoptError as error:
+            reads[name] = Failure(type(error), str(error))
+    return portfolios, reads
+
+
+def _reading(study: Study) -> ReadingPlan:
+    return reading_plan(study.data, study.factors, study.loss, keep_rows=True)
+
+
+def _check_same_rows(study: Study, scenario: Study, by_period: bool) -> None:
+    for key in ("path", "sheet", "header_row", *["period"] * by_period):
+        if getattr(scenario.data, key) != getattr(study.data, key):
+            raise InputError(
+                f"It changes data.{key}, and scenarios can only be scored on the same rows. "
+                "Validate it as a study of its own."
+            )
+
+
+def _refit_all(plan: Plan, homes: Mapping[str, int], workers: Workers) -> dict[str, Outcomes]:
+    sharing: dict[tuple[int, str], list[str]] = {}
+    for name, home in homes.items():
+        sharing.setdefault((home, plan.studies[name].loss.model_dump_json()), []).append(name)
+    tasks = [
+        Task(fold, home, tuple(names))
+        for fold in range(1, int(plan.folds[0].max()) + 1)
+        for (home, _), names in sharing.items()
+    ]
+    outcomes: dict[str, dict[int, Refit | Failure]] = {name: {} for name in homes}
+    for done, (at, answers) in enumerate(workers.as_finished(refit_fold, plan, tasks), 1):
+        log.info("Refitted %d of %d", done, len(tasks))
+        for name, answer in zip(tasks[at].scenarios, answers, strict=True):
+            outcomes[name][tasks[at].fold] = answer
+    return {name: dict(sorted(found.items())) for name, found in outcomes.items()}
+
+
+def _score(
+    study: Study,
+    plan: Plan,
+    homes: Mapping[str, int],
+    sample: Sample,
+    outcomes: Mapping[str, Outcomes],
+    method: str,
+) -> Validation:
+    log.info("Scoring")
+    own = plan.portfolios[0]
+    fold = plan.folds[0][sample.positions_in(own)]
+    refits = {
+        name: {at: found for at, found in outcomes[name].items() if isinstance(found, Refit)}
+        for name in homes
+    }
+    finished = [name for name in homes if len(refits[name]) == len(outcomes[name])]
+    if not finished:
+        raise _first_error(outcomes)
+    predictions = predict_benchmarks(sample, fold, refits[finished[0]])
+    notes = {}
+    for name, home in homes.items():
+        portfolio = plan.portfolios[home]
+        predictions[name] = predict_scenario(sample, fold, portfolio, refits[name])
+        notes[name] = [
+            *portfolio.warnings,
+            *_given_means(plan.studies[name]),
+            *unfitted_levels(sample, fold, portfolio, refits[name]),
+            *(warning for refit in refits[name].values() for warning in refit.warnings),
+        ]
+
+    scored = fold > 0
+    columns = (sample.exposure, sample.claims, sample.loss)
+    exposure, claims, loss = (column[scored] for column in columns)
+    scorer = Scorer(fold[scored], exposure, claims, loss, predictions, outcomes)
+    lines = pd.Index(sample.line[scored], name="line")
+    return Validation(
+        method=method,
+        scores=scorer.scores(),
+        folds=scorer.folds(),
+        levels=scorer.levels(own, sample.cell[scored]),
+        gini=scorer.gini,
+        lorenz=scorer.lorenz(),
+        lift=scorer.lift(),
+        choice=scorer.choice,
+        rows=pd.DataFrame({"fold": fold[scored], "exposure": exposure, "loss": loss}, lines),
+        premiums=pd.DataFrame({name: predictions[name].expected for name in scorer.models}, lines),
+        study=study,
+        input_hashes=own.input_hashes,
+        warnings=(*_rows_left_out(plan, sample, fold), *_merged(notes)),
+    )
+
+
+def _first_error(outcomes: Mapping[str, Outcomes]) -> TariffoptError:
+    name, found = next(iter(outcomes.items()))
+    failure = next(outcome for outcome in found.values() if isinstance(outcome, Failure))
+    every = "Every scenario failed. " * (len(outcomes) > 1)
+    which = f"Scenario {name}: " * (name != ITSELF)
+    return failure.error(f"{every}{which}{reason(found)}")
+
+
+def _given_means(study: Study) -> Iterator[str]:
+    if any(part.model == "given" for part in (study.loss, *study.loss.components)):
+        yield (
+            "Given means are not refitted. If their model saw these claims, the scores flatter it."
+        )
+
+
+def _rows_left_out(plan: Plan, sample: Sample, fold: Ints) -> Iterator[str]:
+    if left := len(rows_of(plan.portfolios[0]).line) - len(sample.line):
+        yield f"{left:,} of the study's rows are not scored, because some scenario leaves them out."
+    if later := np.count_nonzero(fold == NEVER):
+        yield f"{later:,} rows come after the holdout, and are neither fitted nor scored."
+    priced = np.isfinite(sample.current_premium[fold > 0])
+    if priced.any() and not priced.all():
+        yield (
+            f"{np.count_nonzero(~priced):,} scored rows have no current premium. It is compared "
+            "on the others, by Gini index and lift only."
+        )
+
+
+def _merged(notes: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    """Each warning once, though folds and scenarios repeat it with other figures."""
+    first: dict[str, str] = {}
+    whose: dict[str, dict[str, None]] = {}
+    for name, warnings in notes.items():
+        for warning in warnings:
+            shape = re.sub(r"\d[\d,.]*", "0", warning)
+            first.setdefault(shape, warning)
+            whose.setdefault(shape, {})[name] = None
+    for shape, warning in first.items():
+        names = whose[shape]
+        yield warning if len(names) == len(notes) else f"{listing(names, 4)}: {warning}"
