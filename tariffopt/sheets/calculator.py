@@ -60,6 +60,7 @@ def write_calculator(
     first, lists = sheet.row + 1, _Lists(hidden)
     values = [_write_factor(sheet, lists, *pair) for pair in zip(views, ranges, strict=True)]
     cells = f"E{first}:E{sheet.row}"
+    sheet.alert_unless("ok", first - 1, 5)
     sheet.next_row(8)
     for column in range(6):
         sheet.put(column, "" if column else "Premium for a full year", "result left")
@@ -68,9 +69,6 @@ def write_calculator(
     sheet.book.workbook.define_name("Premium", f"={quote_sheetname(sheet.name)}!$E${sheet.row + 1}")
     sheet.next_row(30)
     sheet.cells.set_selection(first - 1, 1, first - 1, 1)
-    alert = sheet.book.workbook.add_format({"bold": True, "font_color": "#B02A26"})
-    rule = {"type": "cell", "criteria": "!=", "value": '"ok"', "format": alert}
-    sheet.cells.conditional_format(first - 1, 5, first + len(views) - 2, 5, rule)
 
 
 def _write_factor(sheet: Sheet, lists: _Lists, view: FactorView, table: RatingRanges) -> float:
@@ -86,7 +84,8 @@ def _write_factor(sheet: Sheet, lists: _Lists, view: FactorView, table: RatingRa
         sheet, 1, {"validate": "list", "source": f"={choices.entries}"}, "Choose from the list."
     )
     hit = f'--EXACT({choices.entries},B{row}&"")'
-    used = f'IF(SUMPRODUCT({hit})=1,INDEX({choices.levels},SUMPRODUCT({hit},ROW({choices.entries}))),"")'
+    chosen = f"INDEX({choices.levels},SUMPRODUCT({hit},ROW({choices.entries})))"
+    used = f'IF(SUMPRODUCT({hit})=1,{chosen},"")'
     wrong = '"Choose a level from the list"'
     if len(factor.sources) == 1 and factor.sources[0].breaks:
         used = f'IF(C{row}="",{used},{_write_number_cell(sheet, lists, factor)})'

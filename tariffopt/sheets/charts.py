@@ -14,12 +14,16 @@ from markupsafe import Markup, escape
 from tariffopt.sheets.axes import Axis
 from tariffopt.sheets.display import GENERAL, Style
 
+MOST_LEVELS = 50
+"""That a chart has room for; callers choose which."""
+
 _HEIGHT = 200
 _COLOURS = 8
 _LONGEST_LABEL = 18
 _LETTER_WIDTH = 6.4
 _PHONE_WIDTH, _DESK_WIDTH = 250, 400
 _MOST_MARKERS = 60
+_MARK_HEIGHT = 16
 
 
 @dataclass(frozen=True)
@@ -86,14 +90,23 @@ def bar_chart(
     looks: Sequence[str] | None = None,
     keys: Sequence[tuple[str, str]] = (),
     baseline: float = 0.0,
+    least: float = 0.0,
     dots: Series | None = None,
     x_title: str = "",
     y_title: str = "",
     style: Style = GENERAL,
     ceiling: float = math.inf,
 ) -> Markup:
-    """Bars that start at ``baseline``. A look is "up", "down" or "plain"; ``keys`` name them."""
-    shown = [baseline, *values, *(min(y, ceiling) for y in (dots.y if dots else ()))]
+    """Bars that start at ``baseline``, on an axis that reaches ``least`` to either side of it.
+
+    A look is "up", "down" or "plain"; ``keys`` give their names.
+    """
+    shown = [
+        baseline - least,
+        baseline + least,
+        *values,
+        *(min(y, ceiling) for y in (dots.y if dots else ())),
+    ]
     up = Axis.around(shown, percent=style.kind == "percent")
     places, start = _centres(len(labels)), _height(up, baseline)
     shapes = [*_grid(up)]
@@ -121,7 +134,8 @@ def histogram(
 ) -> Markup:
     """Shares between edges, with named values marked. Bars past ``beyond`` stand out."""
     across = Axis.around([*edges, *(value for _, value in marks)])
-    up = Axis.around([0.0, *shares], percent=True, ticks=4)
+    headroom = 1 / (1 - min(_MARK_HEIGHT * len(marks) / _HEIGHT, 0.5))
+    up = Axis.around([0.0, headroom * max(shares)], percent=True)
     shapes = [*_grid(up), *_number_labels(across)]
     for (low, high), share in zip(pairwise(edges), shares, strict=True):
         tip = f"{GENERAL(low)} to {GENERAL(high)}: {share:.2%}"
@@ -194,9 +208,10 @@ def _bar(centre: float, width: float, start: float, end: float, look: str, tip: 
 def _mark(name: str, place: float, rank: int) -> str:
     """Each mark's name has a line of its own, on the side that has room."""
     side = 'dx="-5" text-anchor="end"' if place > 55 else 'dx="5"'
+    top = _MARK_HEIGHT * rank
     return (
-        f'<line class="mark" x1="{place:.2f}%" x2="{place:.2f}%" y1="{16 * rank}" y2="{_HEIGHT}"/>'
-        f'<text class="mark" x="{place:.2f}%" y="{16 * rank + 12}" {side}>{escape(name)}</text>'
+        f'<line class="mark" x1="{place:.2f}%" x2="{place:.2f}%" y1="{top}" y2="{_HEIGHT}"/>'
+        f'<text class="mark" x="{place:.2f}%" y="{top + 12}" {side}>{escape(name)}</text>'
     )
 
 

@@ -24,8 +24,8 @@ from tariffopt.sheets.display import (
 )
 from tariffopt.sheets.factor_view import FactorView
 from tariffopt.sheets.impact import Impact
-from tariffopt.sheets.rating import loss_ratios, rating_table
-from tariffopt.wording import percent
+from tariffopt.sheets.rating import grid_step, loss_ratios, rating_table
+from tariffopt.wording import percent, round_outward, small_percent
 
 if TYPE_CHECKING:
     from tariffopt.result import Result
@@ -44,6 +44,7 @@ class Contents:
         self.impact = Impact.of(result)
         self.cheapest = result.study.tariff.objective == "cheapest"
         self.average_premium = result.total_premium / float(result.targets.volume.sum())
+        self.target_total = float(result.targets.volume @ result.targets.target)
         self.money = amounts(self.average_premium, decimals=2)
         self.total = amounts(result.total_premium)
 
@@ -59,7 +60,8 @@ class Contents:
         tariff, views, start = self.result.tariff, [], 0
         for factor in tariff.factors:
             rows = self.levels.iloc[start : (start := start + len(factor.levels))]
-            views.append(FactorView(factor, factor.name == tariff.base, rows, self.money))
+            step = grid_step(self.result, factor.name)
+            views.append(FactorView(factor, factor.name == tariff.base, rows, self.money, step))
         return sorted(views, key=lambda view: not view.is_base)
 
     @property
@@ -81,8 +83,8 @@ class Contents:
             opening = f"This tariff obeys every rule. The search was for the one that {aim}."
         if not math.isfinite(gap):
             return f"{opening} How much better another could be is not known."
-        gap = max(gap, 1e-6)
-        return f"{opening} None is better by more than {small_share(gap)(gap)} of the premium."
+        most = small_percent(round_outward(max(gap, 1e-6), up=True, digits=2))
+        return f"{opening} None is better by more than {most} of the premium."
 
     def headline(self) -> Iterator[Figure]:
         result, cap = self.result, self.result.study.tariff.max_surcharge
@@ -93,10 +95,10 @@ class Contents:
         yield Figure("Average premium", self.average_premium, self.money, "for a full year")
         expected = f"expected loss {self.total(result.expected_loss)}"
         yield Figure("Expected loss ratio", result.loss_ratio, SHARE, expected)
-        limit = "no cap" if cap is None else f"capped at {percent(cap)}"
-        yield Figure("Largest combined surcharge", result.tariff.combined_surcharge, SHARE, limit)
+        limit = "the highest; " + ("no cap" if cap is None else f"capped at {percent(cap)}")
+        yield Figure("Combined surcharge", result.tariff.combined_surcharge, SHARE, limit)
         if self.cheapest:
-            asked = float(result.targets.volume @ result.targets.target)
+            asked = self.target_total
             note = f"they add up to {self.total(asked)}"
             yield Figure("Against the targets", result.total_premium / asked - 1, CHANGE, note)
         else:
@@ -177,11 +179,20 @@ class Contents:
         return Listing(tuple(shown) if rules else columns, note=note)
 
     def rule_costs(self) -> Iterator[Figure]:
-        """What all the rules cost together, and the grid on top of them."""
+        """Figures to set the rules' costs against."""
         result, glm = self.result, self.result.glm_tariff
-        if glm is not None:
-            note = f"the loss model's own relativities, with surcharges up to {SHARE(glm.combined_surcharge)}"
+        if glm is not None and self.cheapest:
+            note = (
+                f"no rules or loadings; its combined surcharge is {SHARE(glm.combined_surcharge)}"
+            )
             yield Figure("Premium of the plain GLM tariff", result.total_of(glm), self.total, note)
+        if self.cheapest:
+            note = "what the cells ask for; rules and the product form cost the rest"
+            yield Figure("Total of the targets", self.target_total, self.total, note)
+        else:
+            note = "of the indicated values"
+            surcharge = result.indicated.combined_surcharge
+            yield Figure("Combined surcharge without rules", surcharge, SHARE, note)
         if result.continuous_objective is not None:
             unit = "total premium" if self.cheapest else "deviance"
             note = f"in {unit}, against {self.total(result.continuous_objective)} without steps"

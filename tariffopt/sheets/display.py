@@ -31,20 +31,24 @@ class Style:
             return MINUS + text[1:]
         return "+" + text if self.signed and text.strip("0.,%") else text
 
+    def settled(self, value: float) -> float:
+        """0 for what a signed style would show as -0 or +0 in a spreadsheet."""
+        return 0.0 if self.signed and not self(value).strip("0.%") else value
+
     @property
     def excel(self) -> str:
-        """The same as a spreadsheet's number format."""
+        """The same as a spreadsheet's number format, with a letter's width of space after it."""
         if self.kind in ("text", "general"):
             return "@" if self.kind == "text" else "General"
         digits = "#,##0" + ("." + "0" * self.decimals if self.decimals else "")
-        digits += "%" if self.kind == "percent" else ""
+        digits += "%_W" if self.kind == "percent" else "_W"
         return f"+{digits};-{digits};{digits}" if self.signed else digits
 
 
 TEXT = Style("text")
 GENERAL = Style("general")
 COUNT = Style("fixed")
-MULTIPLIER = Style("fixed", 3)
+MULTIPLIER = Style("fixed", 4)
 SHARE = Style("percent", 1)
 CHANGE = Style("percent", 1, signed=True)
 

@@ -19,8 +19,10 @@ from tariffopt.sheets.display import (
     columns_of,
 )
 from tariffopt.sheets.layout import SELECTED, level_heading
+from tariffopt.wording import percent
 
-OBSERVED, INDICATED, AGAINST = "Observed", "Indicated", "Selected against indicated"
+OBSERVED, INDICATED = "Observed", "Indicated"
+AGAINST, MOVED_BY = "Against indicated", "Moved by"
 
 READING_GUIDE = (
     "Observed is a level's own claim cost for a policy-year, not corrected for the mix of other "
@@ -39,6 +41,7 @@ class FactorView:
     """Its rows of the rating table and of the loss ratios, and ``change`` against today."""
     money: Style
     """For one policy's premium."""
+    step: float | None
 
     @property
     def kind(self) -> str:
@@ -64,11 +67,16 @@ class FactorView:
                 "differ also by the overall level of the premiums."
             )
         elif self.factor.reference is not None:
-            scale = f"Multipliers; indicated and selected are 1 at {self.factor.reference}."
+            scale = (
+                f"Multipliers; indicated and selected are 1 at the level {self.factor.reference}."
+            )
         else:
             scale = "Multipliers; indicated is scaled to the exposure-weighted average of selected."
         if self.figures["observed"].notna().any():
             scale += " Observed is scaled to the exposure-weighted average of indicated."
+        if self.step:
+            size = f"{self.step:g}" if self.is_base else percent(self.step)
+            scale += f" Selected is rounded to steps of {size}."
         return scale
 
     @property
@@ -102,7 +110,7 @@ class FactorView:
         ]
         against = (figures["selected"] / figures["indicated"] - 1).tolist()
         after = [
-            ("moved_by", "Moved by", TEXT),
+            ("moved_by", MOVED_BY, TEXT),
             ("average_premium", "Average premium", self.money),
             ("loss_ratio", "Expected loss ratio", SHARE),
             ("subsidy", "Subsidy paid", amounts(self.figures["premium"].sum(), signed=True)),

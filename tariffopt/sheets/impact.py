@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _LIMITS = (0.02, 0.05, 0.10, 0.15, 0.20, 0.30, 0.50, 1.0)
 _ON_THE_LIMIT = 1e-6
-"""A change that a rule holds at 10% must not be counted as over 10% for the solver's last digits."""
+"""A change that a rule holds at 10% is not over 10% for the sake of the solver's last digits."""
 
 
 def premium_changes(result: "Result") -> pd.DataFrame:
@@ -89,7 +89,7 @@ class Impact:
             "share": policies / len(band),
             "current_premium": current,
             "premium": new,
-            "change": ratio(new, current) - 1,
+            "change": ratio(new.astype(float), current.astype(float)) - 1,
         }
         return pd.DataFrame(columns).iloc[band.min() : band.max() + 1]
 

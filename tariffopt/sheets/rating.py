@@ -17,10 +17,10 @@ Sums = dict[str, Floats]
 def rating_table(result: "Result") -> pd.DataFrame:
     """One row a rated factor and level, with observed, indicated and selected on one scale.
 
-    ``selected`` is the tariff. ``indicated`` multiplies out to the premiums of ``result.indicated``;
-    a factor with a reference is 1 there, and any other has the exposure-weighted average of its
-    selected values, so the base premiums take up the difference in overall level. ``observed`` is
-    the level's own claim cost for a policy-year, scaled to the average of ``indicated``.
+    ``selected`` is the tariff. ``indicated`` gives the premiums of ``result.indicated``: a factor
+    with a reference is 1 there, and any other has the exposure-weighted average of its selected
+    values, so the base premiums take up the difference in overall level. ``observed`` is the
+    level's own claim cost for a policy-year, scaled to the average of ``indicated``.
     """
     sums = _experience(result)
     indicated = _indicated(result, {name: each["exposure"] for name, each in sums.items()})
@@ -70,6 +70,14 @@ def loss_ratios(result: "Result") -> pd.DataFrame:
     return stacked(result, tables)
 
 
+def grid_step(result: "Result", factor: str) -> float | None:
+    """In money for the base factor, and as a share for the others."""
+    study = result.study
+    if factor == result.tariff.base:
+        return study.tariff.base_step
+    return study.factors[factor].step or study.tariff.step
+
+
 def level_sums(result: "Result", by_cell: Sums) -> dict[str, Sums]:
     """Amounts for each target cell, summed by the levels of each rated factor."""
     sums = {}
@@ -113,17 +121,12 @@ def _indicated(result: "Result", exposure: Sums) -> Sums:
 
 
 def _moved_by(result: "Result", factor: Factor) -> list[str]:
-    settings = result.study.tariff
-    if factor.name == result.tariff.base:
-        step = settings.base_step and f"{settings.base_step:g}"
-    else:
-        share = result.study.factors[factor.name].step or settings.step
-        step = share and f"{100 * share:g}%"
-    rounding = [f"rounding to {step}"] if step else []
-    return [
-        ", ".join([*result.held_by.get((factor.name, level), ()), *rounding])
-        for level in factor.levels
-    ]
+    names = [list(result.held_by.get((factor.name, level), ())) for level in factor.levels]
+    if grid_step(result, factor.name):
+        fixed = factor.reference if factor.name != result.tariff.base else None
+        for level, each in zip(factor.levels, names, strict=True):
+            each += ["rounding"] if level != fixed else []
+    return list(map(", ".join, names))
 
 
 def stacked(result: "Result", tables: dict[str, Sums]) -> pd.DataFrame:

@@ -6,17 +6,24 @@ from typing import Any
 from xlsxwriter.utility import quote_sheetname, xl_range_abs, xl_rowcol_to_cell
 
 from tariffopt.data.levels import LevelIndex
-from tariffopt.sheets.display import TEXT, Column, Listing
-from tariffopt.sheets.factor_view import AGAINST, INDICATED, OBSERVED, READING_GUIDE, FactorView
+from tariffopt.sheets.axes import Axis
+from tariffopt.sheets.display import TEXT, Column, Listing, amounts
+from tariffopt.sheets.factor_view import (
+    AGAINST,
+    INDICATED,
+    MOVED_BY,
+    OBSERVED,
+    READING_GUIDE,
+    FactorView,
+)
 from tariffopt.sheets.layout import SELECTED
-from tariffopt.sheets.worksheet import AMBER, BLUE, GREY, Sheet, fitting_width, side
+from tariffopt.sheets.worksheet import AMBER, BLUE, GREY, Sheet, fitting_width, side, text_height
 
 _EDITED = "Edited by hand"
 _SUMMED = ("Exposure", "Claims")
 _MOST_CHARTED = 60
 _ROWS_ON_A_PAGE = 16
 _CHART_ROWS = 16
-_ROW_HEIGHT = 16
 
 
 @dataclass(frozen=True)
@@ -49,8 +56,8 @@ def write_rating_sheet(sheet: Sheet, view: FactorView) -> RatingRanges:
     _write_totals(sheet, view, table)
     sheet.paragraph(
         f"{READING_GUIDE} A subsidy is premium beyond what the portfolio's loss ratio asks of the "
-        f"level. Only the shaded {SELECTED} cells may be edited: the calculator and "
-        '"tariffopt price" follow them, while premiums, loss ratios and subsidies stay as they are.',
+        "level. The shaded cells hold more decimals than they show, and may be edited: the "
+        'calculator and "tariffopt price" follow them; the loss ratios and subsidies do not.',
         "note",
     )
     _guard(sheet, top, bottom, at[SELECTED])
@@ -70,9 +77,9 @@ def write_rating_sheet(sheet: Sheet, view: FactorView) -> RatingRanges:
 
 def _width(column: Column) -> float:
     if column.title == _EDITED:
-        return 15
+        return 13
     if column.style is TEXT:
-        return fitting_width([column.title, *column.values], 14, 48)
+        return fitting_width([column.title, *column.values], 12, 32)
     return fitting_width(map(column.style, (min(column.values), max(column.values))), 12, 24)
 
 
@@ -83,19 +90,18 @@ def _write_rows(sheet: Sheet, view: FactorView, table: Listing, at: dict[str, in
         written = cells[at[SELECTED]][0]
         for column, (value, style) in enumerate(cells):
             if column == at[AGAINST]:
-                sheet.formula(column, f"={selected}/{indicated}-1", value, "cell right", style)
+                formula = f"=ROUND({selected}/{indicated}-1,3)"
+                sheet.formula(column, formula, round(value, 3), "cell right", style)
             elif column == at[_EDITED]:
                 same = f"IFERROR(ABS({selected}/{written:.15G}-1)<1E-12,FALSE)"
                 formula = f'=IF({same},"no","was {view.style(written)}")'
                 sheet.formula(column, formula, "no", "cell note left")
             else:
-                look = "input" if column == at[SELECTED] else "cell"
+                look = "input" if column == at[SELECTED] else "cell wrap"
                 sheet.put(column, value, f"{look} {side(style)}", style)
-        sheet.next_row(_ROW_HEIGHT)
-    alert = sheet.book.workbook.add_format({"bold": True, "font_color": "#B02A26"})
-    rule = {"type": "cell", "criteria": "!=", "value": '"no"', "format": alert}
-    first, last = sheet.row - len(table), sheet.row - 1
-    sheet.cells.conditional_format(first, at[_EDITED], last, at[_EDITED], rule)
+        texts = (text_height(cells[c][0], sheet.widths[c]) for c in (0, at[MOVED_BY]))
+        sheet.next_row(max(texts))
+    sheet.alert_unless("no", sheet.row - len(table), at[_EDITED])
 
 
 def _write_totals(sheet: Sheet, view: FactorView, table: Listing) -> None:
@@ -139,9 +145,10 @@ def _chart(sheet: Sheet, view: FactorView, at: dict[str, int], top: int, bottom:
     axis = {"num_font": font, "name_font": font, "line": {"none": True}}
     bars, lines = (sheet.book.workbook.add_chart({"type": kind}) for kind in ("column", "line"))
     bars.add_series(series("Exposure") | {"fill": {"color": "#D9E0E8"}, "gap": 45})
-    bars.set_y_axis(
-        axis | {"name": "Exposure", "major_gridlines": {"visible": False}, "num_format": "#,##0"}
-    )
+    # The bars keep to the lower half, so that the lines stay readable.
+    room = Axis.around([0.0, 2 * float(view.figures["exposure"].max())])
+    scale = {"min": 0, "max": room.high, "major_gridlines": {"visible": False}}
+    bars.set_y_axis(axis | scale | {"name": "Exposure", "num_format": amounts(room.high).excel})
     bars.set_x_axis({"num_font": font, "line": {"color": "#DDE3EA"}, "text_axis": True})
     for title, colour, line in (
         (OBSERVED, GREY, {"none": True}),
@@ -152,7 +159,7 @@ def _chart(sheet: Sheet, view: FactorView, at: dict[str, int], top: int, bottom:
         marker = {"type": "diamond" if title == OBSERVED else "circle", "size": 6, **paint}
         if title in at:
             lines.add_series(series(title) | {"line": line, "marker": marker, "y2_axis": True})
-    lines.set_y2_axis(axis | {"name": view.kind.capitalize()})
+    lines.set_y2_axis(axis | {"name": view.kind.capitalize(), "num_format": "General"})
     bars.combine(lines)
     bars.set_legend({"position": "bottom", "font": font})
     bars.set_chartarea({"border": {"none": True}})

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from tariffopt.premium.shortfall import loss_distribution
 from tariffopt.sheets import provenance
-from tariffopt.sheets.charts import Series, bar_chart, histogram, level_chart
+from tariffopt.sheets.charts import MOST_LEVELS, Series, bar_chart, histogram, level_chart
 from tariffopt.sheets.contents import Contents
 from tariffopt.sheets.display import SHARE, TEXT, Listing, amounts, columns_of
 from tariffopt.sheets.factor_view import READING_GUIDE, FactorView
@@ -18,9 +18,6 @@ from tariffopt.wording import percent
 
 if TYPE_CHECKING:
     from tariffopt.result import Result
-
-MOST_LEVELS = 50
-"""Of one factor on a page; the workbook has them all."""
 
 _FULL_WIDTH_FROM = 25
 _SUBSIDIES = 6
@@ -100,6 +97,7 @@ def _loss_ratio_chart(figures: pd.DataFrame, loss_ratio: float) -> Markup:
         looks=["up" if ratio > loss_ratio else "down" for ratio in ratios],
         keys=[("Is subsidised", "up"), ("Subsidises", "down")],
         baseline=loss_ratio,
+        least=0.05 * loss_ratio,
         dots=Series("Observed", observed.tolist()) if observed.notna().any() else None,
         style=SHARE,
         ceiling=1.5 * max(ratios),
@@ -148,7 +146,7 @@ def _loss_chart(contents: Contents) -> Markup | None:
     edges = np.append(found.amounts[starts] - width / 2, found.amounts[-1] + width / 2)
     ratio, premium = result.study.premium.loss_ratio, result.total_premium
     marks = [("Expected loss", result.expected_loss), ("Premium", premium)]
-    if ratio != 1:
+    if abs(result.loss_ratio / ratio - 1) > 1e-6 and ratio != 1:
         marks.insert(1, (f"{percent(ratio)} of the premium", ratio * premium))
     return histogram(
         edges.tolist(),

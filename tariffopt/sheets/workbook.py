@@ -12,12 +12,14 @@ from tariffopt.sheets import provenance
 from tariffopt.sheets.calculator import write_calculator
 from tariffopt.sheets.contents import Contents
 from tariffopt.sheets.display import (
+    COUNT,
     GENERAL,
     TEXT,
     Column,
     Figure,
     Listing,
     Style,
+    amounts,
     columns_of,
     counted,
 )
@@ -127,27 +129,21 @@ def _write_edit_check(sheet: Sheet, ranges: Sequence[RatingRanges]) -> None:
     )
     sheet.merge(0, "wrap")
     sheet.formula(0, f'=IF(IFERROR({counts},1)=0,"{_UNEDITED}","{edited}")', _UNEDITED, "wrap")
-    alert = {"bold": True, "font_color": "#B02A26", "bg_color": "#FBE9E7"}
-    rule = {"type": "cell", "criteria": "!=", "value": f'"{_UNEDITED}"'}
-    rule["format"] = sheet.book.workbook.add_format(alert)
-    sheet.cells.conditional_format(sheet.row, 0, sheet.row, 0, rule)
     sheet.next_row(30)
+    sheet.alert_unless(_UNEDITED, sheet.row - 1, 0)
 
 
 def _write_rules(sheet: Sheet, contents: Contents) -> None:
     rules, setters = contents.rules(), contents.price_setters()
-    widths = [
-        fitting_width(map(column.style, column.values), 13, 44) if at else 30
-        for at, column in enumerate(rules.columns)
-    ]
+    middle = (fitting_width(map(c.style, c.values), 11, 30) for c in rules.columns[1:-1])
+    widths = [24, *middle, 56]
     sheet.start("Rules and what they cost", widths, landscape=True)
     if len(rules):
         sheet.table(rules)
     else:
         sheet.paragraph("The study sets no rules.")
-    if costs := list(contents.rule_costs()):
-        sheet.section("For comparison")
-        sheet.figures(costs)
+    sheet.section("For comparison")
+    sheet.figures(contents.rule_costs())
     if setters:
         sheet.table(
             Listing((*setters.columns[1:], setters.columns[0]), setters.title, setters.note)
@@ -155,7 +151,7 @@ def _write_rules(sheet: Sheet, contents: Contents) -> None:
 
 
 def _write_impact(sheet: Sheet, contents: Contents) -> None:
-    sheet.start("Impact on today's customers", [24, 14, 14, 17, 17, 24])
+    sheet.start("Impact on today's customers", [22, 13, 13, 15, 15, 14, 22])
     if (impact := contents.impact) is None:
         sheet.paragraph(
             "Today's premiums are not known. Name their column in data.current_premium."
@@ -166,6 +162,7 @@ def _write_impact(sheet: Sheet, contents: Contents) -> None:
     for movers in contents.movers(impact):
         sheet.table(movers)
     sheet.paragraph("Each rating table shows the change by level.", "note")
+    sheet.cells.fit_to_pages(1, 1)
 
 
 def _write_risk(sheet: Sheet, contents: Contents) -> None:
@@ -181,7 +178,10 @@ def _write_model(sheet: Sheet, contents: Contents) -> None:
     wanted = [(key, key.capitalize(), TEXT) for key in ("part", "factor", "level")]
     wanted += [("estimate", "Estimate", _ESTIMATE), ("standard_error", "Standard error", _ESTIMATE)]
     sheet.start("Loss model", [32, 22, 22, 16, 16])
-    sheet.figures(Figure(name.replace("_", " "), x, GENERAL) for name, x in parameters.items())
+    sheet.figures(
+        Figure(name.replace("_", " "), value, amounts(value / 100))
+        for name, value in parameters.items()
+    )
     if len(frame):
         note = "Each estimate is on the scale of its part's link function."
         sheet.table(Listing(columns_of(frame, wanted), "Coefficients", note))
@@ -196,7 +196,7 @@ def _write_warnings(sheet: Sheet, contents: Contents) -> None:
         sheet.paragraph("There are none.")
         return
     sheet.cells.set_tab_color(AMBER)
-    numbers = Column("No.", list(range(1, len(warnings) + 1)), GENERAL)
+    numbers = Column("No.", list(range(1, len(warnings) + 1)), COUNT)
     sheet.table(Listing((numbers, Column("Warning", list(warnings)))))
 
 

@@ -104,14 +104,14 @@ def _find_table(
     ]
     if not found:
         raise InputError(
-            f'{path.name} has no rating table for {factor.name}: no row has the headings "{heading}" '
-            f'and "{SELECTED}". Put the sheet or its headings back.'
+            f"{path.name} has no rating table for {factor.name}: no row has the headings "
+            f'"{heading}" and "{SELECTED}". Put the sheet or its headings back.'
         )
     if len(found) > 1:
         places = (f'sheet "{t.sheet}", cell {_cell_name(t.heading, t.selected)}' for t in found)
         raise InputError(
             f"{path.name} has selected values for {factor.name} in several places: "
-            f'{"; ".join(places)}. Delete the copies, or give them another heading than "{SELECTED}".'
+            f'{"; ".join(places)}. Delete the copies, or change their heading "{SELECTED}".'
         )
     return found[0]
 

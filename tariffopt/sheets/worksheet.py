@@ -12,23 +12,35 @@ NAVY, BLUE, AMBER, GREY = "#17365D", "#1F5FA8", "#D9822B", "#5B6876"
 _LOOKS: dict[str, dict[str, Any]] = {
     "plain": {},
     "title": {"font_size": 16, "bold": True, "font_color": NAVY, "valign": "vcenter"},
-    "section": {"font_size": 11, "bold": True, "font_color": NAVY, "bottom": 2, "bottom_color": NAVY},
+    "section": {
+        "font_size": 11,
+        "bold": True,
+        "font_color": NAVY,
+        "bottom": 2,
+        "bottom_color": NAVY,
+    },
     "note": {"font_color": GREY, "font_size": 9},
     "heading": {"bold": True, "font_color": "#FFFFFF", "bg_color": NAVY, "text_wrap": True},
     "cell": {"bottom": 1, "bottom_color": "#DDE3EA"},
     "bold": {"bold": True},
     "total": {"bold": True, "top": 1, "top_color": GREY},
-    "input": {"bold": True, "font_color": BLUE, "bg_color": "#FFF9E5", "border": 1, "border_color": "#D9C98F"},
+    "input": {
+        "bold": True,
+        "font_color": BLUE,
+        "bg_color": "#FFF9E5",
+        "border": 1,
+        "border_color": "#D9C98F",
+    },
     "result": {"font_size": 14, "bold": True, "font_color": NAVY, "bg_color": "#EAF1FA"},
-    "alert": {"bold": True, "font_color": "#B02A26"},
+    "alert": {"bold": True, "font_color": "#B02A26", "bg_color": "#FBE9E7"},
     "link": {"font_color": BLUE, "underline": 1},
     "line": {"bottom": 1},
     "code": {"font_name": "Courier New", "font_size": 9},
     "wrap": {"text_wrap": True},
     "left": {"align": "left", "indent": 1},
-    "right": {"align": "right", "indent": 1},
-    "centre": {"align": "center"},
-}  # fmt: skip
+    "right": {"align": "right"},
+    "inset": {"indent": 1},
+}
 _LINE_HEIGHT, _PADDING, _TALLEST = 13.0, 4.0, 409.0
 _LONGEST_TEXT = 32_767
 _LONGEST_NAME = 31
@@ -103,7 +115,8 @@ class Sheet:
         elif is_missing(value) or value == "" or not math.isfinite(value):
             self.cells.write_blank(self.row, column, None, self.book.format(looks))
         else:
-            self.cells.write_number(self.row, column, value, self.book.format(looks, style.excel))
+            form = self.book.format(looks, style.excel)
+            self.cells.write_number(self.row, column, style.settled(value), form)
 
     def formula(
         self, column: int, formula: str, value: Any, looks: str, style: Style | None = None
@@ -111,6 +124,12 @@ class Sheet:
         """``value`` is what a viewer that does not calculate will show."""
         form = self.book.format(looks, style.excel if style else "General")
         self.cells.write_formula(self.row, column, formula, form, value)
+
+    def alert_unless(self, text: str, first_row: int, column: int) -> None:
+        """From that row to the last one written, a cell that says anything else turns red."""
+        red = self.book.workbook.add_format(_LOOKS["alert"])
+        rule = {"type": "cell", "criteria": "!=", "value": f'"{text}"', "format": red}
+        self.cells.conditional_format(first_row, column, self.row - 1, column, rule)
 
     def merge(self, first: int, looks: str) -> None:
         """Join this row's cells from a column to the last."""
@@ -122,7 +141,7 @@ class Sheet:
         """Text from a column to the last. Returns the height that it needs."""
         self.merge(first, f"{looks} wrap")
         self.put(first, text, f"{looks} wrap")
-        return _height(text, sum(self.widths[first:]) * (1.1 if "note" in looks else 1.0))
+        return text_height(text, sum(self.widths[first:]) * (1.1 if "note" in looks else 1.0))
 
     def paragraph(self, text: str, looks: str = "plain") -> None:
         if text:
@@ -143,12 +162,12 @@ class Sheet:
             else:
                 self.put(1, figure.value, "cell bold right", figure.style)
                 height = self.span(2, figure.note, "cell note left")
-            self.next_row(max(height, _height(figure.label, self.widths[0])))
+            self.next_row(max(height, text_height(figure.label, self.widths[0])))
 
     def headings(self, titles: Sequence[str], looks: Sequence[str]) -> None:
         for column, title in enumerate(titles):
-            self.put(column, title, f"heading {looks[column]}")
-        heights = (_height(t, 0.9 * w) for t, w in zip(titles, self.widths, strict=False))
+            self.put(column, title, f"heading inset {looks[column]}")
+        heights = (text_height(t, 0.9 * w) for t, w in zip(titles, self.widths, strict=False))
         self.next_row(max(heights) + _PADDING)
 
     def table(self, listing: Listing) -> None:
@@ -168,7 +187,7 @@ class Sheet:
                     height = max(height, self.span(column, value, "cell left"))
                 elif isinstance(value, str):
                     self.put(column, value, f"cell wrap {sides[column]}")
-                    height = max(height, _height(value, self.widths[column]))
+                    height = max(height, text_height(value, self.widths[column]))
                 else:
                     self.put(column, value, f"cell {sides[column]}", style)
             self.next_row(height)
@@ -183,7 +202,7 @@ def fitting_width(texts: Iterable[str], least: float, most: float) -> float:
     return min(max(least, 1.1 * max(map(len, texts), default=0) + 3), most)
 
 
-def _height(text: str, width: float) -> float:
+def text_height(text: str, width: float) -> float:
     """Spreadsheets do not fit the height of merged cells, so it is estimated, on the safe side."""
     room = max(width - 2, 1)
     lines = sum(math.ceil(len(line) / room) or 1 for line in text.split("\n"))
