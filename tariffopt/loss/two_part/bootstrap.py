@@ -11,6 +11,7 @@ from tariffopt.loss.bootstrap import Refits, in_batches
 from tariffopt.loss.matrix import Matrix
 from tariffopt.loss.newton import maximise_batch
 from tariffopt.loss.severity import Severity
+from tariffopt.loss.two_part.binomials import Binomials
 from tariffopt.loss.two_part.outcomes import Tally, claim_probability
 from tariffopt.loss.two_part.probability import ClaimProbability
 
@@ -20,7 +21,7 @@ _GROUPS_TO_A_CELL = 16
 
 @dataclass(frozen=True)
 class Bootstrap:
-    """Simulates the portfolio's own policies, refits both parts, and draws a year from the refit."""
+    """Simulates the portfolio's policies, refits both parts, and draws a year from the refit."""
 
     probability: ClaimProbability
     severity: Severity
@@ -34,21 +35,16 @@ class Bootstrap:
         fraction, years = np.modf(volume[:, None])
 
         def draw(batch: int) -> Floats:
-            p = self.probabilities(self.claiming(batch, rng))
+            p = self.probabilities(self.claiming.draw(batch, rng))
             mean = np.broadcast_to(sizes.expected / claims, (len(claims), batch))
             size = sizes.means(severity.draw_sums(claims, mean, rng))
             count = rng.binomial(years.astype(int), p) + (rng.random(p.shape) < fraction * p)
             hit = np.flatnonzero(count)
-            cost = severity.draw_sums(1.0 * count.ravel()[hit], size.ravel()[hit], rng)
+            cost = severity.draw_sums(count.ravel()[hit].astype(float), size.ravel()[hit], rng)
             return np.bincount(hit % batch, cost, batch).astype(float)
 
-        work = len(volume) + len(self._chance) // _GROUPS_TO_A_CELL
+        work = len(volume) + len(self.claiming.trials) // _GROUPS_TO_A_CELL
         return in_batches(draw, replicates, work)
-
-    def claiming(self, replicates: int, rng: np.random.Generator) -> Floats:
-        """Simulated policies with a claim: one row a group, one column a replicate."""
-        policies = self.probability.groups.policies[:, None]
-        return rng.binomial(policies, self._chance, (len(policies), replicates)).astype(float)
 
     def probabilities(self, claiming: Floats) -> Floats:
         """Each cell's claim probability, refitted to each column of ``claiming``."""
@@ -63,10 +59,11 @@ class Bootstrap:
         return special.expit(self._matrix.times(refits))
 
     @cached_property
-    def _chance(self) -> Floats:
+    def claiming(self) -> Binomials:
+        """The law of the number of policies with a claim, in each group of policies."""
         groups = self.probability.groups
         p = self.probability.at(self.codes)[groups.cell]
-        return claim_probability(groups.exposure, p)[:, None]
+        return Binomials(groups.policies, claim_probability(groups.exposure, p))
 
     @cached_property
     def _tally(self) -> Tally:

@@ -15,7 +15,7 @@ from tariffopt.loss.two_part.basis import named_basis
 from tariffopt.loss.two_part.bootstrap import Bootstrap
 from tariffopt.loss.two_part.curves import Curves, SeparateRegressions, crossing_warnings
 from tariffopt.loss.two_part.expectile import ExpectileEstimator
-from tariffopt.loss.two_part.functions import fit_functions
+from tariffopt.loss.two_part.functions import CoefficientFunctions, fit_functions, misfit_warnings
 from tariffopt.loss.two_part.generalized_gamma import fit_generalized_gamma
 from tariffopt.loss.two_part.model import Sizes, TwoPart
 from tariffopt.loss.two_part.outcomes import claim_probability
@@ -108,7 +108,8 @@ def _yearly_costs(portfolio: Portfolio, claims: Claims, probability: ClaimProbab
     long = claims.exposure > 1
     years, p = claims.exposure[long], probability.at(portfolio.codes[claims.cell[long]])
     amount[long] *= claim_probability(years, p) / (years * p)
-    return replace(claims, paid_count=1.0 * paid, amount=amount * paid, sizes=None, size_entry=None)
+    once = paid.astype(float)
+    return replace(claims, paid_count=once, amount=amount * paid, sizes=None, size_entry=None)
 
 
 def _on_log_amounts(portfolio: Portfolio, costs: Claims, settings: ModelSettings) -> _Part:
@@ -133,6 +134,8 @@ def _on_log_amounts(portfolio: Portfolio, costs: Claims, settings: ModelSettings
     if kind == "expectile":
         return _Part(curves.table(), {}, warnings, expectiles=curves)
     size = quantile_size(curves, sample)
+    if isinstance(curves, CoefficientFunctions):
+        warnings += misfit_warnings(curves, sample)
     return _Part(curves.table(), {"severity_tail_level": size.tail_level}, warnings, size.at)
 
 

@@ -31,6 +31,7 @@ _ROWS_AT_ONCE = 128
 _CORNER = 0.01
 """How far the corner of the quantile loss is rounded, in standard deviations of the log amount."""
 _DAMPING = 1e-3
+_HIGH_LEVELS = (0.75, 0.9, 0.95, 0.99)
 
 
 @dataclass(frozen=True)
@@ -112,6 +113,21 @@ def fit_functions(sample: Sample, kind: str, basis: Basis) -> CoefficientFunctio
     errors = sandwich(to_theta @ covariance(matrix, there.curvature), matrix.gram(squares))
     theta = (to_theta @ free).reshape(terms, -1).T
     return CoefficientFunctions(sample.design, kind, basis, theta, errors.reshape(terms, -1).T)
+
+
+def misfit_warnings(fit: CoefficientFunctions, sample: Sample) -> tuple[str, ...]:
+    """A sentence if the basis cannot follow the tail, so that high quantiles are too low."""
+    for level in _HIGH_LEVELS:
+        above = sample.weight @ (sample.residuals(fit.coefficients(np.array([level]))[:, 0]) > 0)
+        due = (1 - level) * sample.claims
+        if above > max(1.2 * due, due + 4 * np.sqrt(due)):
+            return (
+                f"{above / sample.claims:.1%} of the claims lie above their fitted {level:g} "
+                f'quantile, not {1 - level:.0%}: the basis "{fit.basis.name}" does not follow the '
+                "tail, and premiums that rest on such high quantiles are too low. Try another "
+                'loss.basis, a higher loss.degree, or severity = "quantile".',
+            )
+    return ()
 
 
 def _rounded_check(corner: float, residual: Floats, level: Floats) -> Derivatives:

@@ -94,9 +94,9 @@ class GeneralizedGammaFit:
         """The coefficients of the location, then the scale and q."""
         part, size = "log severity", self.design.size
         table = self.design.table(part, self.coefficients, self.errors[:size])
-        table.loc[len(table)] = [part, "(scale)", "", self.scale, self.errors[size]]
-        table.loc[len(table)] = [part, "(q)", "", self.q, self.errors[size + 1]]
-        return table
+        rest = zip(("(scale)", "(q)"), (self.scale, self.q), self.errors[size:], strict=True)
+        rows = [(part, name, "", estimate, error) for name, estimate, error in rest]
+        return pd.concat([table, pd.DataFrame(rows, columns=table.columns)], ignore_index=True)
 
     def parameters(self) -> dict[str, float]:
         """q stands for the shape, since it is finite for the lognormal too."""

@@ -92,7 +92,7 @@ class Tally:
         own_cell, own_fraction, into = _condensed(cell, fraction, _NODES if condensed else np.inf)
         return cls(
             groups,
-            _summing(cell, cells, 1.0 * (groups.exposure <= 1)),
+            _summing(cell, cells, (groups.exposure <= 1).astype(float)),
             _summing(cell, cells, years),
             Terms(own_cell, own_fraction[:, None], _summing(own_cell, cells)),
             into,
@@ -102,12 +102,12 @@ class Tally:
 
     def outcomes(self, claiming: Floats) -> "Outcomes":
         """From the policies with a claim: one row a group, one column a replicate."""
-        quiet = self.groups.policies[:, None] - claiming
+        policies = self.groups.policies[:, None]
         return Outcomes(
             self,
             self.short @ claiming,
-            self.whole_years @ quiet,
-            self.into_fractions @ quiet,
+            self.whole_years @ policies - self.whole_years @ claiming,
+            self.into_fractions @ policies - self.into_fractions @ claiming,
             claiming[self.long_groups],
         )
 

@@ -54,7 +54,7 @@ def fit_probability(
             'loss.model = "two_part" needs the policy rows, and this portfolio was read without '
             "them. Read it with a study whose loss model is two_part."
         )
-    claimed = 1.0 * (claims.count > 0)
+    claimed = (claims.count > 0).astype(float)
     groups, group = PolicyGroups.of(len(portfolio.codes), rows.cell, rows.exposure)
     claiming = np.bincount(group[claims.row], claimed, len(groups.cell)).astype(float)
     observed = Tally.of(groups).outcomes(claiming[:, None])
@@ -76,7 +76,7 @@ def fit_probability(
     optimum = _maximise(matrix, outcomes, start)
     warnings = pilot.warnings
     if (certain := special.expit(matrix.times(optimum.coefficients)) > _CERTAIN).any():
-        optimum = _maximise(matrix, outcomes.plus(quiet_years=1.0 * certain), start)
+        optimum = _maximise(matrix, outcomes.plus(quiet_years=certain.astype(float)), start)
         warnings += (_certain_warning(portfolio, certain),)
     if not optimum.converged:
         worst = pilot.design.column_names()[np.argmax(np.abs(optimum.step))]

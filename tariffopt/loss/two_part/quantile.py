@@ -67,8 +67,8 @@ class QuantileEstimator:
         """Powell's (1991) sandwich, with a normal kernel as wide as Hall and Sheather's window."""
         sample = self.sample
         residual = sample.residuals(coefficients)
-        z = ndtri(level)
-        window = (1.5 * (1.96 * _normal(z)) ** 2 / (2 * z * z + 1) / sample.claims) ** (1 / 3)
+        z = np.asarray(ndtri(level))
+        window = float(np.cbrt(1.5 * (1.96 * _normal(z)) ** 2 / (2 * z * z + 1) / sample.claims))
         window = min(window, 0.9 * level, 0.9 * (1 - level))
         low, high = sample.quantiles(residual, np.array([level - window, level + window]))
         # Tied amounts can close the window; the floor is a fifth of its width for normal errors.

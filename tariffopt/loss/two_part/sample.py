@@ -113,4 +113,4 @@ def settled(optimum: Optimum, model: str) -> Floats:
 
 def sandwich(bread: Floats, filling: Floats) -> Floats:
     """Standard errors from an inverse Hessian and the variance of the score."""
-    return np.sqrt(np.maximum(((bread @ filling) * bread).sum(axis=1), 0))
+    return np.asarray(np.sqrt(np.maximum(((bread @ filling) * bread).sum(axis=1), 0)))
