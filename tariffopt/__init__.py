@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 _MODULES = {
     "credibility": ["CredibilityFit", "fit_credibility"],
     "errors": ["InfeasibleError", "InputError", "Remedy", "SolverError", "TariffoptError"],
+    "loss.two_part.eqrm": ["Eqrm", "fit_eqrm"],
     "result": ["Result"],
     "study": ["Study"],
     "tariff": ["Tariff"],

@@ -40,7 +40,7 @@ def sampling_variance(values: Floats, level: float) -> Floats:
         z = (high - low) / (2 * math.sqrt(periods * level * (1 - level)))
     ordered = np.sort(values, axis=1)
     width: Floats = ordered[:, high - 1] - ordered[:, low - 1]
-    return periods * (width / (2 * z)) ** 2
+    return width * width * (periods / (4 * z * z))
 
 
 def line_variance(residuals: Floats, level: float) -> Floats:
@@ -58,7 +58,7 @@ def line_variance(residuals: Floats, level: float) -> Floats:
     high = max(min(round(centre + reach), count), low + 1)
     # k neighbouring gaps are about exponential, so their sum's square has mean k (k + 1) gap^2.
     width: Floats = ordered[:, high - 1] - ordered[:, low - 1]
-    gap_squared = width**2 / ((high - low) * (high - low + 1))
+    gap_squared: Floats = width**2 / ((high - low) * (high - low + 1))
     return level * (1 - level) * (count + 1) ** 2 * gap_squared
 
 

@@ -1,5 +1,7 @@
 """Hachemeister's five states, against Li Yang's tables and R's actuar; and WorkersComp."""
 
+import runpy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -111,3 +113,11 @@ def test_workers_comp_premiums_add_up_to_its_losses(data_dir):
 def test_totals_read_as_averages_are_noticed(data_dir):
     warnings = fit_credibility(data_dir / "WorkersComp.csv", **WORKERS).warnings
     assert any("--value-is total" in warning for warning in warnings)
+
+
+def test_the_case_prints_ours_beside_the_printed(cases_dir, states, capsys):
+    case = runpy.run_path(str(cases_dir / "hachemeister.py"), run_name="__main__")
+    assert capsys.readouterr().out.count("2436.75") == 2
+    for model in MODELS:
+        expected = premiums(with_outliers(states, 3), model)
+        assert case["premiums"](model, 3).to_numpy() == pytest.approx(expected)

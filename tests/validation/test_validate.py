@@ -287,3 +287,18 @@ def test_named_scenarios_can_be_picked(frame, compared):
 def test_what_cannot_be_validated_gets_one_message(frame, overrides, options, message):
     with pytest.raises(InputError, match=message):
         validate(study(overrides), frame, **options)
+
+
+def test_credibility_beats_plain_levels_on_hundreds_of_thin_postcodes():
+    rng = np.random.default_rng(0)
+    frame = policies(9000).assign(Postcode=rng.zipf(1.15, 9000) % 300)
+    frame["Count"] = rng.poisson(
+        0.3 * frame["Exposure"] * rng.gamma(6, 1 / 6, 300)[frame["Postcode"]]
+    )
+    frame["Amount"] = rng.gamma(3.0 * frame["Count"], 300)
+    scenarios = {"plain": {}, "shrunk": {"factors.Postcode.credibility": True}}
+    found = validate(study(factors=["Area", "Postcode"], scenarios=scenarios), frame, folds=3)
+    plain, shrunk, flat = found.scores.itertuples()
+    assert found.choice == "shrunk"
+    assert plain.excess_deviance > 3 * plain.excess_deviance_error > 0
+    assert shrunk.deviance < flat.deviance
