@@ -27,24 +27,37 @@ class _Lookup:
     levels: str
 
 
-class _Lists:
+class Lists:
+    """The hidden sheet, filled column by column."""
+
     def __init__(self, sheet: Sheet) -> None:
         self._sheet, self._column = sheet, 0
 
     def add(self, entries: Sequence[str | float], levels: Sequence[str]) -> _Lookup:
         return _Lookup(self._write(entries), self._write(levels))
 
+    def total(self, formulas: Sequence[str]) -> str:
+        """The sum of formulas that are 0 at first, which may be too many for one cell."""
+        for row, formula in enumerate(formulas):
+            self._sheet.row = row
+            self._sheet.formula(self._column, f"={formula}", 0, "plain")
+        return f"SUM({self._close(len(formulas))})"
+
     def _write(self, values: Sequence[str | float]) -> str:
-        sheet, column = self._sheet, self._column
-        self._column += 1
         for row, value in enumerate(values):
-            sheet.row = row
-            sheet.put(column, value, style=TEXT if isinstance(value, str) else GENERAL)
-        return f"{quote_sheetname(sheet.name)}!{xl_range_abs(0, column, len(values) - 1, column)}"
+            self._sheet.row = row
+            self._sheet.put(self._column, value, style=TEXT if isinstance(value, str) else GENERAL)
+        return self._close(len(values))
+
+    def _close(self, rows: int) -> str:
+        """The range of the column just written."""
+        cells = xl_range_abs(0, self._column, rows - 1, self._column)
+        self._column += 1
+        return f"{quote_sheetname(self._sheet.name)}!{cells}"
 
 
 def write_calculator(
-    sheet: Sheet, hidden: Sheet, views: Sequence[FactorView], ranges: Sequence[RatingRanges]
+    sheet: Sheet, lists: Lists, views: Sequence[FactorView], ranges: Sequence[RatingRanges]
 ) -> None:
     """Columns: factor, chosen level, typed number, level used, value, what is wrong."""
     names = fitting_width((view.factor.name for view in views), 24, 45)
@@ -57,7 +70,7 @@ def write_calculator(
     sheet.next_row(6)
     titles = ["Factor", "Choose a level", "Or type the number", "Level used", "Value", "Check"]
     sheet.headings(titles, ["left", "left", "right", "left", "right", "left"])
-    first, lists = sheet.row + 1, _Lists(hidden)
+    first = sheet.row + 1
     values = [_write_factor(sheet, lists, *pair) for pair in zip(views, ranges, strict=True)]
     cells = f"E{first}:E{sheet.row}"
     sheet.alert_unless("ok", first - 1, 5)
@@ -71,7 +84,7 @@ def write_calculator(
     sheet.cells.set_selection(first - 1, 1, first - 1, 1)
 
 
-def _write_factor(sheet: Sheet, lists: _Lists, view: FactorView, table: RatingRanges) -> float:
+def _write_factor(sheet: Sheet, lists: Lists, view: FactorView, table: RatingRanges) -> float:
     """One row, preset to the level with the most exposure. Returns that level's value."""
     factor, row = view.factor, sheet.row + 1
     usual = int(view.figures["exposure"].to_numpy().argmax())
@@ -110,7 +123,7 @@ def _write_factor(sheet: Sheet, lists: _Lists, view: FactorView, table: RatingRa
     return value
 
 
-def _write_number_cell(sheet: Sheet, lists: _Lists, factor: Factor) -> str:
+def _write_number_cell(sheet: Sheet, lists: Lists, factor: Factor) -> str:
     """Returns the formula for the level of the number in it."""
     row, breaks, meanings = sheet.row + 1, factor.sources[0].breaks, _meanings(factor)
     bands = lists.add(breaks, [meanings.get(b, factor.unseen or "") for b in band_labels(breaks)])

@@ -20,7 +20,6 @@ from tariffopt.sheets.display import (
     amounts,
     columns_of,
     counted,
-    small_share,
 )
 from tariffopt.sheets.factor_view import FactorView
 from tariffopt.sheets.impact import Impact
@@ -34,6 +33,7 @@ _MOVERS = 8
 _PRICE_SETTERS = 10
 _SEGMENTS = 20
 _LARGE_CHANGE = 0.10
+_PROBABILITY = Style("percent", 2)
 
 
 class Contents:
@@ -85,6 +85,15 @@ class Contents:
             return f"{opening} How much better another could be is not known."
         most = small_percent(round_outward(max(gap, 1e-6), up=True, digits=2))
         return f"{opening} None is better by more than {most} of the premium."
+
+    @property
+    def reading_guide(self) -> str:
+        free = "is set by the cells it must cover" if self.cheapest else "makes up for the others"
+        return (
+            "Observed is a level's own claim cost for a policy-year, not corrected for the mix of "
+            "other factors. Indicated is what the targets ask for when no rule applies. Selected "
+            f"is the tariff. A level that names no rule {free}."
+        )
 
     def headline(self) -> Iterator[Figure]:
         result, cap = self.result, self.result.study.tariff.max_surcharge
@@ -182,10 +191,9 @@ class Contents:
         """Figures to set the rules' costs against."""
         result, glm = self.result, self.result.glm_tariff
         if glm is not None and self.cheapest:
-            note = (
-                f"no rules or loadings; its combined surcharge is {SHARE(glm.combined_surcharge)}"
-            )
-            yield Figure("Premium of the plain GLM tariff", result.total_of(glm), self.total, note)
+            highest = SHARE(glm.combined_surcharge)
+            note = f"total premium without rules or loadings; its combined surcharge is {highest}"
+            yield Figure("Plain GLM tariff", result.total_of(glm), self.total, note)
         if self.cheapest:
             note = "what the cells ask for; rules and the product form cost the rest"
             yield Figure("Total of the targets", self.target_total, self.total, note)
@@ -234,7 +242,7 @@ class Contents:
             ("In the worst segment", found.worst, exact),
         ):
             if probability is not None:
-                yield Figure(label, probability, _probability(probability), note)
+                yield Figure(label, _noticeable(probability), _PROBABILITY, note)
 
     def shortfall_segments(self) -> Listing | None:
         found = self.result.shortfall
@@ -251,7 +259,7 @@ class Contents:
             Column("Exposure", exposure, amounts(max(exposure))),
             Column("Expected loss", expected, self.total),
             Column("Premium", premium, self.total),
-            Column("Probability of a shortfall", chance, _probability(found.worst)),
+            Column("Probability of a shortfall", list(map(_noticeable, chance)), _PROBABILITY),
         )
         return Listing(columns, "Shortfall by segment", note)
 
@@ -270,5 +278,6 @@ class Contents:
         return Column(title, texts)
 
 
-def _probability(value: float) -> Style:
-    return Style("percent", min(max(small_share(value).decimals, 2), 4))
+def _noticeable(probability: float) -> float | str:
+    """0.00% would read as impossible."""
+    return probability if probability >= 1e-4 else "under 0.01%"

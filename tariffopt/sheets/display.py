@@ -65,9 +65,9 @@ def amounts(typical: float, *, decimals: int = 0, signed: bool = False) -> Style
 
 
 def small_share(share: float) -> Style:
-    """A percentage with two digits that count, as gaps and probabilities need."""
+    """A percentage with two digits that count, as a gap needs."""
     needed = -1 - math.floor(math.log10(share)) if 0 < share < math.inf else 1
-    return Style("percent", min(max(needed, 1), 6))
+    return Style("percent", min(max(needed, 1), 4))
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

@@ -24,12 +24,6 @@ from tariffopt.wording import percent
 OBSERVED, INDICATED = "Observed", "Indicated"
 AGAINST, MOVED_BY = "Against indicated", "Moved by"
 
-READING_GUIDE = (
-    "Observed is a level's own claim cost for a policy-year, not corrected for the mix of other "
-    "factors. Indicated is what the targets ask for when no rule applies. Selected is the tariff. "
-    "A level that names no rule moves only to make up for the others."
-)
-
 _STANDS_OUT = 1.5
 
 

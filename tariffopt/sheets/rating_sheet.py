@@ -13,7 +13,6 @@ from tariffopt.sheets.factor_view import (
     INDICATED,
     MOVED_BY,
     OBSERVED,
-    READING_GUIDE,
     FactorView,
 )
 from tariffopt.sheets.layout import SELECTED
@@ -39,7 +38,7 @@ class RatingRanges:
     edited: str
 
 
-def write_rating_sheet(sheet: Sheet, view: FactorView) -> RatingRanges:
+def write_rating_sheet(sheet: Sheet, view: FactorView, guide: str) -> RatingRanges:
     table = view.table()
     table = Listing((*table.columns, Column(_EDITED, [""] * len(table))))
     at = {column.title: position for position, column in enumerate(table.columns)}
@@ -55,7 +54,7 @@ def write_rating_sheet(sheet: Sheet, view: FactorView) -> RatingRanges:
     sheet.next_row(3)
     _write_totals(sheet, view, table)
     sheet.paragraph(
-        f"{READING_GUIDE} A subsidy is premium beyond what the portfolio's loss ratio asks of the "
+        f"{guide} A subsidy is premium beyond what the portfolio's loss ratio asks of the "
         "level. The shaded cells hold more decimals than they show, and may be edited: the "
         'calculator and "tariffopt price" follow them; the loss ratios and subsidies do not.',
         "note",

@@ -12,7 +12,7 @@ from tariffopt.sheets import provenance
 from tariffopt.sheets.charts import MOST_LEVELS, Series, bar_chart, histogram, level_chart
 from tariffopt.sheets.contents import Contents
 from tariffopt.sheets.display import SHARE, TEXT, Listing, amounts, columns_of
-from tariffopt.sheets.factor_view import READING_GUIDE, FactorView
+from tariffopt.sheets.factor_view import FactorView
 from tariffopt.sheets.pages import render_page
 from tariffopt.wording import percent
 
@@ -44,7 +44,6 @@ def report_html(result: "Result") -> str:
         result=result,
         contents=contents,
         subject=provenance.subject(result),
-        guide=READING_GUIDE,
         factors=[_factor_part(view, result.loss_ratio) for view in contents.factors],
         subsidies=_subsidies(contents),
         bands=bands,
@@ -89,13 +88,14 @@ def _value_chart(view: FactorView, figures: pd.DataFrame) -> Markup:
 
 def _loss_ratio_chart(figures: pd.DataFrame, loss_ratio: float) -> Markup:
     ratios, observed = figures["loss_ratio"].tolist(), figures["observed_loss_ratio"]
+    even = all(abs(ratio - loss_ratio) < _NO_SUBSIDY for ratio in ratios)
     return bar_chart(
         figures["level"].tolist(),
         ratios,
         title="Expected loss ratio",
-        y_title=f"against the portfolio's {SHARE(loss_ratio)}",
+        y_title=("at every level " if even else "against the portfolio's ") + SHARE(loss_ratio),
         looks=["up" if ratio > loss_ratio else "down" for ratio in ratios],
-        keys=[("Is subsidised", "up"), ("Subsidises", "down")],
+        keys=[] if even else [("Is subsidised", "up"), ("Subsidises", "down")],
         baseline=loss_ratio,
         least=0.05 * loss_ratio,
         dots=Series("Observed", observed.tolist()) if observed.notna().any() else None,

@@ -1,7 +1,6 @@
 """tariff.xlsx: the tariff to sign, to quote from, and to edit."""
 
 import io
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import xlsxwriter
@@ -9,7 +8,7 @@ from xlsxwriter.utility import quote_sheetname
 
 from tariffopt import __version__
 from tariffopt.sheets import provenance
-from tariffopt.sheets.calculator import write_calculator
+from tariffopt.sheets.calculator import Lists, write_calculator
 from tariffopt.sheets.contents import Contents
 from tariffopt.sheets.display import (
     COUNT,
@@ -24,7 +23,7 @@ from tariffopt.sheets.display import (
     counted,
 )
 from tariffopt.sheets.layout import DEFINITIONS_MARK, definition_rows
-from tariffopt.sheets.rating_sheet import RatingRanges, write_rating_sheet
+from tariffopt.sheets.rating_sheet import write_rating_sheet
 from tariffopt.sheets.worksheet import AMBER, BLUE, Book, Sheet, fitting_width
 
 if TYPE_CHECKING:
@@ -56,16 +55,18 @@ def workbook_bytes(result: "Result") -> bytes:
         for view in contents.factors:
             sheet = Sheet(book, book.free_name(view.factor.name))
             sheet.cells.set_tab_color(BLUE)
-            ranges.append(write_rating_sheet(sheet, view))
+            ranges.append(write_rating_sheet(sheet, view, contents.reading_guide))
             levels = counted(len(view.factor.levels), view.kind)
             index[sheet.name] = f"Rating table of {view.factor.name}: {levels}"
         index |= _write_back_sheets(book, contents)
-        lists, definitions = (Sheet(book, name) for name in _HIDDEN)
+        hidden = [Sheet(book, name) for name in _HIDDEN]
+        lists = Lists(hidden[0])
         write_calculator(calculator, lists, contents.factors, ranges)
-        _write_definitions(definitions, result)
-        lists.cells.hide()
-        definitions.cells.hide()
-        _write_summary(summary, contents, ranges, index)
+        edits = lists.total([f'SUMPRODUCT(--(LEFT({r.edited},3)="was"))' for r in ranges])
+        _write_summary(summary, contents, edits, index)
+        _write_definitions(hidden[1], result)
+        for sheet in hidden:
+            sheet.cells.hide()
     return stream.getvalue()
 
 
@@ -86,13 +87,11 @@ def _write_back_sheets(book: Book, contents: Contents) -> dict[str, str]:
     return {name: _BACK[name] for name, write in writers.items() if write}
 
 
-def _write_summary(
-    sheet: Sheet, contents: Contents, ranges: Sequence[RatingRanges], index: dict[str, str]
-) -> None:
+def _write_summary(sheet: Sheet, contents: Contents, edits: str, index: dict[str, str]) -> None:
     result = contents.result
     sheet.start("Tariff for approval", [30, 20, 24, 26])
     sheet.paragraph(f"{contents.verdict}. {contents.statement}")
-    _write_edit_check(sheet, ranges)
+    _write_edit_check(sheet, edits)
     if result.warnings:
         count = counted(len(result.warnings), "warning")
         sheet.paragraph(f"Read the sheet Warnings before signing: it has {count}.", "bold")
@@ -120,15 +119,14 @@ def _write_summary(
         sheet.cells.fit_to_pages(1, 1)
 
 
-def _write_edit_check(sheet: Sheet, ranges: Sequence[RatingRanges]) -> None:
+def _write_edit_check(sheet: Sheet, edits: str) -> None:
     """A live line, so that nobody signs figures which belong to other values."""
-    counts = "+".join(f'SUMPRODUCT(--(LEFT({each.edited},3)="was"))' for each in ranges)
     edited = (
         "Values were edited by hand, so the proof and the figures below no longer apply. "
         "Judge this workbook with: tariffopt check"
     )
     sheet.merge(0, "wrap")
-    sheet.formula(0, f'=IF(IFERROR({counts},1)=0,"{_UNEDITED}","{edited}")', _UNEDITED, "wrap")
+    sheet.formula(0, f'=IF(IFERROR({edits},1)=0,"{_UNEDITED}","{edited}")', _UNEDITED, "wrap")
     sheet.next_row(30)
     sheet.alert_unless(_UNEDITED, sheet.row - 1, 0)
 

@@ -71,7 +71,7 @@ def _read_sheets(path: Path) -> dict[str, Rows]:
 
 def _written_tariff(path: Path, sheets: dict[str, Rows]) -> Tariff:
     for rows in sheets.values():
-        if rows and rows[0][:1] == [DEFINITIONS_MARK] and any(r[0] == "sha256" for r in rows):
+        if rows and rows[0][:1] == [DEFINITIONS_MARK]:
             return stored_tariff(rows[1:], path.name)
     raise InputError(
         f"{path.name} is not a tariff workbook: it lacks the hidden sheet that defines the "

@@ -68,7 +68,8 @@ class Book:
     def free_name(self, wanted: str) -> str:
         """The nearest name that a sheet may have and none has yet."""
         stem = re.sub(r"[\[\]:*?/\\'\"!\x00-\x1f\U00010000-\U0010ffff]", "_", wanted)
-        stem = stem.replace("_x", "_ x").strip() or "Factor"
+        # "_x000D_" would be read as an escape.
+        stem = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", " ", stem).strip() or "Factor"
         name, number = stem[:_LONGEST_NAME].strip(), 1
         while name.casefold() in self._taken:
             number += 1
