@@ -8,6 +8,7 @@ import numpy as np
 
 from tariffopt.arrays import Floats
 from tariffopt.errors import InputError
+from tariffopt.wording import money
 
 _LEVEL_PRECISION = 1e-5
 """The relative difference between the tail probabilities of two levels that are blended."""
@@ -18,9 +19,9 @@ _NEAR_END = 1e-4
 def unreachable(
     principle: str, total: float, low: float, high: float, mend: str = ""
 ) -> InputError:
-    reach = f"above {low:,.0f}" if math.isinf(high) else f"from {low:,.0f} to {high:,.0f}"
+    reach = f"above {money(low)}" if math.isinf(high) else f"from {money(low)} to {money(high)}"
     return InputError(
-        f'No parameter of "{principle}" gives premium.total, {total:,.0f}: it reaches totals '
+        f'No parameter of "{principle}" gives premium.total, {money(total)}: it reaches totals '
         f"{reach}. Set a total in that range, or {mend or 'choose another principle'}."
     )
 

@@ -21,6 +21,7 @@ from tariffopt.premium.targets import RiskTotal, Targets
 from tariffopt.premium.total import HERE, YEARS_OF_A_POLICY
 from tariffopt.premium.total import risk_total as find_risk_total
 from tariffopt.settings.premium import PremiumSettings
+from tariffopt.wording import money
 from tariffopt.workers import Workers
 
 _PRINCIPLES: dict[str, Callable[[Risks, PremiumSettings, float | None], Priced]] = {
@@ -128,14 +129,14 @@ def _loading_warnings(risks: Risks, priced: Priced, settings: PremiumSettings) -
     if share < 1 - 1e-9:
         yield (
             f"Before the loss ratio, the targets collect {100 * (1 - share):.3g}% less than the "
-            f"expected loss of {expected:,.0f}. Check premium."
+            f"expected loss of {money(expected)}. Check premium."
             f"{'total' if settings.total else 'loading'}."
         )
     elif (below := (volume > 0) & (priced.premium < (1 - 1e-9) * mean)).any():
+        gap = 1 - np.min(priced.premium[below] / mean[below])
         yield (
             f'"{settings.principle}" prices {below.sum():,} of {np.count_nonzero(volume):,} cells '
-            f"below their expected loss, by up to {1 - min(priced.premium[below] / mean[below]):.0%}; "
-            "the other cells pay for them."
+            f"below their expected loss, by up to {gap:.0%}; the other cells pay for them."
         )
     elif priced.loading == 0 and settings.total is None and settings.principle != "expected_value":
         yield f'Without premium.loading or premium.total, "{settings.principle}" adds no loading.'

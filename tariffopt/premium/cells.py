@@ -9,9 +9,11 @@ import numpy as np
 
 from tariffopt import limits
 from tariffopt.arrays import Floats, Ints, Mask
+from tariffopt.data.codes import combinations
 from tariffopt.data.factor import Factor
 from tariffopt.data.portfolio import Portfolio
 from tariffopt.errors import InputError, listing
+from tariffopt.loss.design import name_cell
 
 
 @dataclass(frozen=True)
@@ -49,21 +51,13 @@ def sum_by(group: Ints, values: Floats, groups: int = 0) -> Floats:
 
 def name_cells(factors: Sequence[Factor], codes: Ints, most: int = 2) -> str:
     """The first few cells by their levels, and a count of the rest."""
-    names = [
-        "(" + ", ".join(f"{f.name} {f.levels[c]}" for f, c in zip(factors, row, strict=True)) + ")"
-        for row in codes[:most]
-    ]
+    names = [name_cell(factors, row) for row in codes[:most]]
     return listing(names + [""] * (len(codes) - len(names)), most)
 
 
 def distinct_rows(codes: Ints) -> tuple[Ints, Ints]:
     """The distinct rows in level order, and each row's position among them."""
-    key = np.zeros(len(codes), dtype=np.int64)
-    for column in codes.T:
-        if key.max() >= 2**40:  # renumber before the key can overflow
-            key = np.unique(key, return_inverse=True)[1]
-        key = key * (int(column.max()) + 1) + column
-    _, first, position = np.unique(key, return_index=True, return_inverse=True)
+    position, first = combinations(list(codes.T), len(codes), sort=True)
     return codes[first], position
 
 

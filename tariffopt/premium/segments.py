@@ -5,7 +5,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from tariffopt.arrays import Floats, Ints
+from tariffopt.arrays import Floats, Ints, Mask
 from tariffopt.data.factor import Factor
 from tariffopt.errors import InputError, suggestion
 from tariffopt.premium.allocation import linear_loading
@@ -17,6 +17,8 @@ from tariffopt.settings.premium import PremiumSettings
 
 _HEAVY_LOADING = 1.0
 """A loading above this share of the expected loss is put down to thinness, with a warning."""
+
+_COARSE_BIN = 0.02
 
 
 @dataclass(frozen=True)
@@ -54,11 +56,11 @@ class _Sharing:
         self.segments = segments_of(cells.rated_factors, cells.rated_codes, by)
         self.volume = cells.rated_volume
         self.mean = cells.average(risks.moments.mean)
-        variance = self.volume * cells.average(risks.variance(f'"{settings.principle}"'))
+        variance: Floats = self.volume * cells.average(risks.variance(f'"{settings.principle}"'))
         self.expected = self.segments.total(self.volume * self.mean)
         self.deviation = np.sqrt(self.segments.total(variance))
         choices = {"exposure": self.volume, "equal": 1.0 * (self.volume > 0), "variance": variance}
-        self.weight = choices[settings.weights]
+        self.weight = np.asarray(choices[settings.weights], dtype=float)
 
     def spread(self, loading: Floats) -> Floats:
         """A cell without volume takes its segment's relative loading, or else the portfolio's."""
@@ -98,7 +100,9 @@ class _Sharing:
 
 
 def _ratio(above: Floats, below: Floats, otherwise: float) -> Floats:
-    return np.divide(above, below, out=np.full(len(above), otherwise), where=below > 0)
+    ratio = np.full(len(above), otherwise)
+    np.divide(above, below, out=ratio, where=below > 0)
+    return ratio
 
 
 def chebyshev(risks: Risks, settings: PremiumSettings, total: float | None) -> Priced:
@@ -125,7 +129,21 @@ def chance(risks: Risks, settings: PremiumSettings, total: float | None) -> Pric
     loading = np.zeros(len(sharing.expected))
     tail = np.full(len(segments), settings.epsilon)
     loading[segments] = tails.quantile(losses, tail, at_least=expected) - expected
-    return Priced(sharing.mean + sharing.spread(loading), None, sharing.warnings(loading))
+    warnings = sharing.warnings(loading) + _coarse_bins(losses, loading[segments] > 0)
+    return Priced(sharing.mean + sharing.spread(loading), None, warnings)
+
+
+def _coarse_bins(losses: Losses, loaded: Mask) -> tuple[str, ...]:
+    """Bins blur tied amounts, which matters only where a single claim can decide the year."""
+    few_claims = loaded & ~losses.one_claim & (losses.claim_probability < 0.99)
+    if not few_claims.any() or losses.bin_width < _COARSE_BIN:
+        return ()
+    return (
+        f"With this many cells, claim sizes are tabulated in steps of {losses.bin_width:.0%}. "
+        f"Where many claims cost the same, the quantiles of {few_claims.sum():,} thin segments, "
+        "and so their probabilities of a shortfall, may be off by up to one step. Larger segments "
+        "(premium.by) are not affected.",
+    )
 
 
 def collective(risks: Risks, settings: PremiumSettings, total: float | None) -> Priced:

@@ -62,7 +62,7 @@ def shortfall(
     """Judge a premium for each target cell; None where the model has no variance.
 
     The segments are those of the promise under chebyshev and chance, and otherwise the levels of
-    ``by`` or of the first rated factor.
+    the first rated factor.
     """
     segments = _reported_segments(targets, settings)
     volume, expected, collected, variance = (
@@ -98,8 +98,7 @@ def shortfall(
 def _reported_segments(targets: Targets, settings: PremiumSettings) -> Segments:
     by = settings.by
     if settings.principle not in ("chebyshev", "chance"):
-        names = [factor.name for factor in targets.factors]
-        by = tuple(name for name in by or () if name in names) or tuple(names[:1])
+        by = tuple(factor.name for factor in targets.factors[:1])
     return segments_of(targets.factors, targets.codes, by)
 
 

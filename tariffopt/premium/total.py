@@ -78,7 +78,7 @@ class _Resample:
     def __call__(self, replicates: int, rng: np.random.Generator) -> Floats:
         drawn = rng.binomial(self.policies, len(self.costs) / self.policies, replicates)
         sums = [self.costs[rng.integers(len(self.costs), size=count)].sum() for count in drawn]
-        return self.fixed + np.array(sums)
+        return np.asarray(np.add(sums, self.fixed), dtype=float)
 
 
 def _resampler(portfolio: Portfolio, model: LossModel) -> _Resample:

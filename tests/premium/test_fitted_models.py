@@ -96,7 +96,7 @@ LOSSES = {
     "components": {
         "components": [
             {"name": "damage", "claim_count": "count", "claim_amount": "cost"},
-            {"name": "injury", "model": "two_part", "claim_count": "count", "claim_amount": "cost"},
+            {"name": "injury", "model": "two_part", "claim_count": "hurt", "claim_amount": "care"},
         ]
     },
 }
@@ -108,6 +108,8 @@ def _fitted(name):
     frame = pd.DataFrame({"A": rng.integers(3, size=rows), "B": rng.integers(2, size=rows)})
     frame["count"] = rng.poisson(rng.gamma(4, 0.04 * 1.2 ** frame["A"]))
     frame["cost"] = rng.gamma(frame["count"], 1500 * 1.1 ** frame["B"])
+    frame["hurt"] = rng.binomial(1, 0.03, rows)
+    frame["care"] = rng.gamma(frame["hurt"], 3000)
     frame["mean"], frame["variance"] = 250.0 * 1.2 ** frame["A"], 1e6
     loss = LossSettings(**LOSSES[name])
     columns = {} if loss.components else {"claim_count": "count", "claim_amount": "cost"}

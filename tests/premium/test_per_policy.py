@@ -153,7 +153,7 @@ def test_a_total_between_steps_that_dip_blends_the_two_sides(total):
 @pytest.mark.parametrize(
     ("principle", "amount", "reach"),
     [
-        ("chebyshev", 1000.0, "totals above 1,139,540"),
+        ("chebyshev", 1000.0, "totals above 1,087,401"),
         ("standard_deviation", 1000.0, r"totals above \d"),
         ("wang", 1e10, r"totals from [\d,]+ to [\d,]+"),
         ("value_at_risk", 1.4e6, r"totals from [\d,]+ to [\d,]+"),

@@ -6,7 +6,8 @@ from scipy import optimize, stats
 
 from tariffopt.errors import InputError
 from tariffopt.loss.sizes import Gamma, InverseGaussian
-from tests.premium.builders import Known, portfolio, simulate, targets_of
+from tariffopt.premium.compound import tabulated
+from tests.premium.builders import Known, Lognormal, portfolio, simulate, targets_of
 
 EXPOSURE = np.array([40.0, 900.0, 12.5, 300.0, 5000.0, 77.0])
 BOOK = portfolio(exposure=EXPOSURE)
@@ -79,6 +80,20 @@ def test_thin_cells_get_a_warning_that_points_to_by():
     assert not targets_of(book=BOOK, principle="chebyshev", by=["B"]).warnings
     (warning,) = targets_of(book=BOOK, principle="collective", weights="equal").warnings
     assert '"equal"' in warning
+
+
+def test_a_coarse_table_of_claim_sizes_is_warned_of_in_thin_segments(monkeypatch):
+    monkeypatch.setattr(tabulated, "_ENTRIES", 1)
+    model = Known(size=Lognormal, dispersion=1.0)
+    assert "in steps of" in targets_of(model, BOOK, principle="chance").warnings[-1]
+    assert not targets_of(model, BOOK, principle="chance", by=["B"]).warnings
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1e6])
+@pytest.mark.parametrize("keys", [{"principle": "chance"}, {"principle": "wang", "loading": 0.2}])
+def test_targets_do_not_depend_on_the_unit_of_money(unit, keys):
+    plain, scaled = (targets_of(Known(scale=scale), BOOK, **keys).target for scale in (1, unit))
+    np.testing.assert_allclose(scaled, unit * plain, rtol=1e-5)
 
 
 def test_by_must_name_rated_factors():

@@ -92,9 +92,14 @@ class Losses:
         ]
 
     @cached_property
+    def bin_width(self) -> float:
+        """The relative width of the bins, where a claim size had to be tabulated; else 0."""
+        return max((size.width for size in self._sizes if isinstance(size, Histogram)), default=0.0)
+
+    @property
     def tolerance(self) -> float:
         """The relative error in a probability at which a series is long enough."""
-        return max([_TOLERANCE] + [s.error for s in self._sizes if isinstance(s, Histogram)])
+        return max(_TOLERANCE, self.bin_width**2 / 4)
 
     def series(
         self, groups: Ints, top: Floats, terms: Ints, origin: Floats

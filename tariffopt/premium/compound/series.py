@@ -1,6 +1,6 @@
 """A survival function over one octave of amounts, as a damped Fourier series.
 
-This is the method of Abate and Whitt (1995). Their Euler summation is tuned to one amount; here
+This is the method of Abate and Whitt. Their Euler summation is tuned to one amount; here
 its zeros are spread over the octave, so that one set of transforms serves every amount in it.
 Amounts are fractions, from 1/2 to 1, of the octave's top, and the period is twice that top.
 """
@@ -33,7 +33,7 @@ def octave_top(amount: Floats) -> Floats:
 
 def frequencies(terms: int) -> Complexes:
     """Where the Laplace transform is needed, for an octave whose top is 1."""
-    return (_DAMPING + 2j * np.pi * np.arange(terms)) / 2
+    return np.asarray(_DAMPING / 2 + 1j * np.pi * np.arange(terms), dtype=np.complex128)
 
 
 @cache

@@ -89,7 +89,7 @@ def _guess(losses: Losses, groups: Ints, tail: Floats) -> Floats:
 
 def _affordable(losses: Losses, groups: Ints, terms: Ints, rough: Mask, work: int = _WORK) -> Mask:
     rough = rough & (terms < MOST_TERMS)
-    return rough & (2 * (losses.cell_count[groups] * terms)[rough].sum() <= work)
+    return rough & bool(2 * (losses.cell_count[groups] * terms)[rough].sum() <= work)
 
 
 def survival(losses: Losses, amount: Floats) -> Floats:
