@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 
 from tariffopt_formulations.level_rules import Bounds, Cap, add_rows
@@ -99,6 +100,14 @@ def anchored_factors(problem: Problem) -> list[int]:
     return stepped if problem.anchored else []
 
 
+def anchor_levels(problem: Problem, factor: int) -> list[int]:
+    """The levels that may be the one at 1: those with weight.
+
+    A level without weight could sink to 1 for nothing, lifting the rest to where steps are fine.
+    """
+    return np.flatnonzero(np.bincount(problem.codes[:, factor], problem.weights)).tolist()
+
+
 def state_steps(
     block: Any, log_value: Any, ladder: Ladder, first: int, last: int, splits: Sequence[int]
 ) -> None:
@@ -122,6 +131,24 @@ def state_steps(
     else:
         block.floor = pyo.Constraint(expr=log_value >= height(floors))
         block.ceiling = pyo.Constraint(expr=log_value <= height(ceilings))
+
+
+def state_staircase(
+    block: Any, extreme: Any, least: float, forced: Mapping[float, Sequence[Any]]
+) -> None:
+    """extreme >= height whenever one of that height's indicators is 1, as tightly as rows can say.
+
+    The plain rows, extreme >= each term, let a fraction of a step hide behind a larger one.
+    """
+    heights = sorted(height for height in forced if height > least)
+    block.passed = pyo.Var(range(len(heights)), bounds=(0, 1))
+    passed = list(block.passed.values())
+    rows = [low >= high for low, high in pairwise(passed)]
+    for height, step in zip(heights, passed, strict=True):
+        rows += [step >= indicator for indicator in forced[height]]
+    rises = [high - low for low, high in pairwise([least, *heights])]
+    rows.append(extreme >= least + sum(r * step for r, step in zip(rises, passed, strict=True)))
+    add_rows(block, "rows", rows)
 
 
 def on_rung(block: Any, rung: int, first: int, last: int) -> Any:
@@ -159,7 +186,7 @@ def state_grid_as_printed(model: Any, problem: Problem) -> None:
                 block.at_one = pyo.Var(domain=pyo.Binary)
                 block.held = pyo.Constraint(expr=u <= SPAN * (1 - block.at_one))
     anchors = [
-        sum(model.grid[f, level].at_one for level in range(problem.factors[f].levels)) >= 1
+        sum(model.grid[f, level].at_one for level in anchor_levels(problem, f)) >= 1
         for f in anchored_factors(problem)
     ]
     add_rows(model, "anchor", anchors)

@@ -42,6 +42,10 @@ class _Oracle:
             return self._decide(program, prove=changed is None)
         except NumericalError:
             return None
+        finally:
+            # The cells that mattered to this question will mostly matter to the next.
+            known = self._program.polytope.working
+            known += sorted(set(program.polytope.working) - set(known))
 
     def _decide(self, program: Program, *, prove: bool) -> bool | None:
         if PolytopeLP(program.polytope).minimise(np.zeros(0)) is None:
@@ -93,12 +97,12 @@ def _least_change(oracle: _Oracle, parts: list[str], rule: Rule, key: str) -> fl
     high = next((room for room in _ROOMS if works(kind.loosened(current, room))), None)
     if high is None:
         return None
-    low = 0.0
-    while high - low > _PRECISION:
+    low, precision = 0.0, _PRECISION * (50 if {TOTAL, GRID} & set(parts) else 1)
+    while high - low > precision:
         middle = (low + high) / 2
         low, high = (low, middle) if works(kind.loosened(current, middle)) else (middle, high)
     # The exact answer is often a short decimal. Otherwise keep clear of the solvers' tolerance.
     needed = kind.loosened(current, high + _PRECISION)
-    short = float(f"{needed:.6g}")
-    near = abs(short - needed) < 4 * _PRECISION * kind.limit(needed)
-    return short if near and works(short) else needed
+    decimals = (float(f"{needed:.{digits}g}") for digits in range(1, 7))
+    near = {each for each in decimals if abs(each - needed) < 3 * precision * kind.limit(needed)}
+    return next(filter(works, sorted(near, key=lambda each: len(repr(each)))), needed)

@@ -146,6 +146,17 @@ _MILP_OPTIONS = {
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-7,
     "small_matrix_value": 1e-9,
+    # Measured: on these small MILPs, which come with a good start, plain branching is quickest.
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_detect_symmetry": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_find_analytic_centre": False,
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 10,
 }
 
 

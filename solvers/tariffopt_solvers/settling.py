@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from tariffopt_formulations import Bounds, Problem, Values
 from tariffopt_formulations.arrays import Floats, Mask
-from tariffopt_formulations.grid import Ladder
+from tariffopt_formulations.grid import Ladder, anchored_factors
 from tariffopt_solvers.newton import Stepper
 from tariffopt_solvers.program import NumericalError, Program
 
@@ -116,3 +116,17 @@ def vanishing(program: Program, x: Floats) -> tuple[tuple[int, int], ...]:
         mean * cells.gradient(np.zeros(cells.levels)),
     )
     return tuple(problem.places[at] for at in np.flatnonzero(collected < 1e-6 * at_mean))
+
+
+def sunk(program: Program, x: Floats, continuous: Floats) -> tuple[tuple[int, int], ...]:
+    """The levels at 1 that the grid has put a quarter or more below their continuous premium."""
+    problem, found = program.problem, []
+    shares = program.cells.gradient(continuous)
+    for f in anchored_factors(problem):
+        columns = problem.columns[f]
+        moved = x[columns] - continuous[columns]
+        fall = np.average(moved, weights=shares[columns]) - moved
+        far = fall > -math.log(0.75) + math.log1p(problem.factors[f].step or 0.0)
+        at_one = (x[columns] < _DUST) & (shares[columns] > 0)
+        found += [(f, level) for level in np.flatnonzero(far & at_one).tolist()]
+    return tuple(found)

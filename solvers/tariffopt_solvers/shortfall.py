@@ -18,6 +18,8 @@ from tariffopt_solvers.program import TOTAL_DUST, NumericalError, Outcome, Progr
 from tariffopt_solvers.solution import Reach
 
 _STARTS = 24
+_EFFORT = 100_000
+"""Starts times cells: large problems get fewer starts."""
 _MOST_STEPS = 50
 _FEW_CELLS = 150
 _TIGHTENINGS = 4
@@ -67,11 +69,11 @@ def _vertex(lp: PolytopeLP, ascent: Floats) -> Floats:
 def _peaks(program: Program, short: Floats, clock: Clock) -> Iterator[Floats]:
     """Local maxima of the total, each climbed by LPs along the gradient from another side."""
     cells, lp = program.cells, PolytopeLP(program.polytope)
-    shares, logs = cells.gradient(short), np.random.default_rng(0)
+    shares, rng = cells.gradient(short), np.random.default_rng(0)
     seen: set[float] = set()
-    for start in range(_STARTS):
+    for start in range(max(3, min(_STARTS, _EFFORT // len(cells.codes)))):
         # A gradient at any point weighs whole cells, so it cannot be climbed by mere rebasing.
-        tilt = logs.normal(0.0, 0.1 * start, len(short))
+        tilt = rng.normal(0.0, 0.1 * start, len(short))
         x = _vertex(lp, cells.gradient(short + tilt) if start else shares)
         for _ in range(_MOST_STEPS):
             if cells.total(x) >= program.band[0]:
@@ -117,7 +119,7 @@ def _most_collected(program: Program, found: float, clock: Clock) -> float:
     if _only_base_is_free(program):
         return max(program.cells.total(_vertex(lp, program.cells.gradient(0 * lp.lower))), found)
     for _ in range(_TIGHTENINGS):
-        slopes, constant = secant(program, *_log_premium_ranges(program, lp))
+        slopes, constant = secant(program, *_log_premium_ranges(program, lp), found)
         if not abs(slopes).max() < 1e6:
             break
         before, peak = limit, _vertex(lp, slopes)
@@ -150,10 +152,16 @@ def _log_premium_ranges(program: Program, lp: PolytopeLP) -> tuple[Floats, Float
     return cells.logs(low), cells.logs(high)
 
 
-def secant(program: Program, low: Floats, high: Floats) -> tuple[Floats, float]:
-    """Slopes and constant of a plane above S, for cells' log premiums between these bounds."""
+def secant(program: Program, low: Floats, high: Floats, least: float) -> tuple[Floats, float]:
+    """Slopes and constant of a plane above S, where S >= least and log premiums are in range."""
     cells, edges = program.cells, program.polytope.edges
     high = np.minimum(np.minimum(high, -edges.get(-1.0, np.array(-np.inf))), 200.0)
+    # No cell can give up more than all of them together have to spare.
+    most = cells.weights * np.exp(high)
+    spare = max(float(most.sum()) - least, 0.0) + 1e-8 * float(most.sum())
+    large = most > spare
+    low = low.copy()
+    low[large] = np.maximum(low[large], high[large] + np.log1p(-spare / most[large]))
     low = np.minimum(np.maximum(low, edges.get(1.0, np.array(-np.inf))), high - 1e-9)
     rise = np.exp(high) * -np.expm1(low - high) / (high - low)
     slopes = cells.reweighted(cells.weights * rise).gradient(np.zeros(cells.levels))

@@ -105,5 +105,11 @@ class Solution:
     """On a grid: the objective that the same rules allow without it."""
     vanishing: tuple[tuple[int, int], ...] = ()
     """Factor and level wherever all targets are 0 and no rule keeps the premium from 0."""
+    sunk: tuple[tuple[int, int], ...] = ()
+    """Factor and level wherever a thin level was put at 1, far below its place without a grid.
+
+    That lifts the factor's other multipliers to where steps are relatively finer. It is optimal,
+    but hardly wanted; a reference level on the factor rules it out.
+    """
     conflict: Conflict | None = None
     reach: Reach | None = None

@@ -16,7 +16,7 @@ from tariffopt_solvers.explaining import Explanation
 from tariffopt_solvers.grid.search import GridSearch
 from tariffopt_solvers.ipopt import ipopt_available
 from tariffopt_solvers.program import NumericalError, Outcome, Program
-from tariffopt_solvers.settling import settle, vanishing, written
+from tariffopt_solvers.settling import settle, sunk, vanishing, written
 from tariffopt_solvers.solution import Reach, Solution
 
 SolverName = Literal["auto", "ipopt", "highs"]
@@ -91,7 +91,9 @@ def _solve(program: Program, name: str, gap: float, clock: Clock, *, explain: bo
     solution = replace(solution, vanishing=vanishing(program, outcome.x))
     if program.problem.on_grid and root.x is not None:
         without_grid = max(program.objective(root.x), 0.0) * program.problem.total
-        solution = replace(solution, continuous_objective=without_grid)
+        solution = replace(
+            solution, continuous_objective=without_grid, sunk=sunk(program, outcome.x, root.x)
+        )
     return _explained(solution, program, root.x) if explain and root.x is not None else solution
 
 

@@ -123,3 +123,30 @@ def large(cells, sizes, objective, seed=0):
     logs = sum(rng.normal(0, 0.2, n)[codes[:, f]] for f, n in enumerate(sizes))
     targets = 300 * np.exp(logs + rng.normal(0, 0.1, cells))
     return Problem(tuple(map(Factor, sizes)), 0, codes, rng.gamma(1, 5, cells), targets, objective)
+
+
+def small_grid(seed, objective, base_step=None):
+    """A problem that can be enumerated: multipliers up to 1.6, and only bounds on the base."""
+    problem = portfolio(seed, (2, 3, 2), objective, spread=0.2, noise=0.08)
+    problem = random_rules(problem, seed, chance=0.3)
+    rules = [
+        rule
+        for rule in problem.rules
+        if isinstance(rule, Bounds) or (getattr(rule, "factor", 1) and not isinstance(rule, Cap))
+    ]
+    cap = Cap("max_surcharge", [0.6, 0.5, 0.32][seed % 3])
+    problem = replace(problem, rules=(cap, *rules), total_tolerance=0.01)
+    return with_factors(problem, step=[base_step, 0.1, [0.15, 0.05][seed % 2]])
+
+
+def multiplicative(objective):
+    """Half of the combinations listed, with effects for all; and the same with all listed."""
+    rng = np.random.default_rng(7)
+    effects = (rng.normal(5, 0.3, 3), rng.normal(0, 0.3, 4), rng.normal(0, 0.3, 4))
+    codes = np.array(list(itertools.product(range(3), range(4), range(4))))
+    targets = np.exp(sum(effect[codes[:, f]] for f, effect in enumerate(effects)))
+    seen = (codes.sum(axis=1) % 2 == 0) & (targets < np.quantile(targets, 0.9))
+    weights = rng.uniform(1, 9, len(codes)) * seen
+    listed = Problem(tuple(map(Factor, (3, 4, 4))), 0, codes, weights, targets, objective)
+    compact = replace(listed, codes=codes[seen], weights=weights[seen], targets=targets[seen])
+    return replace(compact, log_effects=effects), listed

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from tariffopt_formulations.arrays import Floats
 from tariffopt_formulations.grid import Anchor
 from tariffopt_solvers.clock import Clock
@@ -91,44 +89,3 @@ class Rounding:
 
 def _lowest(columns: list[int], point: Floats) -> list[int]:
     return sorted(columns, key=lambda at: point[at])[:2]
-
-
-def narrow(master: Master, space: Space, shares: Floats, clock: Clock) -> bool:
-    """Close the rungs that no point of the master reaches. False if it has no point at all."""
-    master.sync()
-    levels = master.program.cells.levels
-
-    def least(*terms: tuple[int, float]) -> float:
-        cost = np.zeros(levels)
-        for at, sign in terms:
-            cost[at] += sign
-        master.highs.set_cost(cost)
-        point = master.solve(generate=False)
-        return math.inf if point is None else float(cost @ point[:levels]) - 1e-6
-
-    def close(at: int, low: float, high: float) -> None:
-        ladder = space.ladders[at]
-        space.first[at] = max(space.first[at], ladder.above(max(low, -700.0)))
-        space.last[at] = min(
-            space.last[at],
-            ladder.below(min(max(high, 0.0 if isinstance(ladder, Anchor) else -700.0), 700.0)),
-        )
-        if space.first[at] <= space.last[at]:
-            master.highs.set_bounds(at, *space.logs(at))
-
-    for columns in space.anchors:
-        # Some level is at 0, so the largest level is no higher than it can be above another.
-        largest = max(columns, key=lambda at: shares[at])
-        lowest = min(least((at, 1.0), (largest, -1.0)) for at in columns if space.first[at] == 0)
-        if lowest == math.inf:
-            return False
-        close(largest, -math.inf, -lowest)
-    for at in sorted(space.ladders, key=lambda at: -shares[at]):
-        if clock.stopped or space.empty:
-            break
-        if space.first[at] < space.last[at]:
-            low, high = least((at, 1.0)), -least((at, -1.0))
-            if low > high:
-                return False
-            close(at, low, high)
-    return not space.empty

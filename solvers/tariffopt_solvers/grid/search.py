@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from tariffopt_formulations.outer import UNIT, add_secant
 from tariffopt_solvers.clock import Clock
 from tariffopt_solvers.continuous import solve_again
 from tariffopt_solvers.grid.curvature import Curvature
-from tariffopt_solvers.grid.rounding import Rounding, narrow
+from tariffopt_solvers.grid.narrowing import narrow
+from tariffopt_solvers.grid.product import with_product_cover
+from tariffopt_solvers.grid.rounding import Rounding
 from tariffopt_solvers.grid.space import Choice, Space
 from tariffopt_solvers.master import Master
 from tariffopt_solvers.program import NumericalError, Outcome, Program
@@ -21,6 +24,7 @@ from tariffopt_solvers.shortfall import secant
 logger = logging.getLogger(__name__)
 
 _MOST_TANGENT_POINTS = 60
+_MOST_EXPORTED_CELLS = 20_000
 
 
 class GridSearch:
@@ -33,13 +37,14 @@ class GridSearch:
     def __init__(self, program: Program, root: Outcome, gap: float, clock: Clock) -> None:
         if root.relaxed is None:
             raise NumericalError("the continuous problem gave no point to start from")
+        program = with_product_cover(program, root.relaxed)
         self._program, self._root, self._gap, self._clock = program, root, gap, clock
         free = replace(program, problem=program.problem.continuous())
         self._centre = settle(free, root.relaxed)
         self._space = Space(program)
         self._tried: dict[Choice, Outcome] = {}
         self._excluded: list[Choice] = []
-        self._points = [self._centre]
+        self._points: list[Floats] = []
         self._best: Choice | None = None
         self._value = math.inf
         self._bound = root.bound
@@ -121,7 +126,7 @@ class GridSearch:
         while self._best is not None and not self._done:
             if not any(map(self._try, rounding.neighbours(self._best, self._clock))):
                 break
-        self._points = [self._centre, *self._points[-1:]]
+        self._points.clear()
 
     @property
     def _budget(self) -> float:
@@ -132,14 +137,16 @@ class GridSearch:
     def _master(self) -> Master:
         program = self._space.program()
         master = Master(program)
-        for point in [self._centre, *self._points[1:][-_MOST_TANGENT_POINTS:]]:
+        best = None if self._best is None else self._tried[self._best].x
+        points = [self._centre, best, *self._points[-_MOST_TANGENT_POINTS:]]
+        for point in {id(point): point for point in points if point is not None}.values():
             master.add_tangents(point)
         if self._curvature is not None:
             error = 0.1 * self._tolerance / (program.slope * self._root.weight)
             self._curvature.state(master, max(error, self._budget / 100), self._budget)
         if self._short:
-            box = program.polytope.lower, program.polytope.upper
-            slopes, constant = secant(program, *map(program.cells.logs, box))
+            low, high = map(program.cells.logs, (program.polytope.lower, program.polytope.upper))
+            slopes, constant = secant(program, low, high, program.band[0])
             if abs(slopes).max() < 1e3:
                 add_secant(master.model, slopes, constant, program.band[0] - 1e-8)
         return master
@@ -150,26 +157,35 @@ class GridSearch:
         if self._narrowed_at is not None and not budget < 0.8 * self._narrowed_at:
             return True
         self._narrowed_at = budget
-        if budget < 1 and self._program.gain.any():
+        if budget < 1:
             self._curvature = Curvature.proved(self._program, self._centre, budget)
         shares = self._program.cells.gradient(self._centre)
         for _ in range(3 if self._short else 1):
             master = self._master()
             if self._best is not None:
                 master.limit_objective(self._value + 1e-8)
-            if not narrow(master, self._space, shares, self._clock):
-                self._bound = self._value
+            before = self._space.copy()
+            some_left = narrow(master, self._space, shares, self._clock)
+            if self._best is None and not some_left:
+                self._bound = math.inf
                 return False
+            if self._best is not None and not (some_left and self._space.holds(self._best)):
+                # The best tariff is a point of the master, so the LPs were wrong.
+                self._space = before
         return not self._clock.stopped
 
-    def milp(self) -> Master:
-        """The MILP as it stands."""
-        master = self._master()
-        self._space.state(master.model, self._excluded)
-        return master
+    def final_model(self) -> Any:
+        """After a run: the Pyomo MILP with all that was learnt, for another solver."""
+        self._clock = Clock()
+        self._narrow()
+        self._program.polytope.grow(self._centre, margin=1.0, most=_MOST_EXPORTED_CELLS)
+        model = self._master().model
+        self._space.state(model, [each for each in self._excluded if self._tried[each].x is None])
+        return model
 
     def _branch(self) -> None:
-        master, space = self.milp(), self._space
+        master, space = self._master(), self._space
+        space.state(master.model, self._excluded)
         master.sync()
         master.highs.set_cost(master.cost)
         binaries = {

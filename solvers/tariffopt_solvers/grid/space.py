@@ -1,14 +1,22 @@
 """The rungs that are still open to each level, and the binaries that choose among them."""
 
+import copy
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pyomo.core as pyo
 
 from tariffopt_formulations.arrays import Floats
-from tariffopt_formulations.grid import anchored_factors, ladders, on_rung, state_steps
+from tariffopt_formulations.grid import (
+    anchor_levels,
+    anchored_factors,
+    ladders,
+    on_rung,
+    state_staircase,
+    state_steps,
+)
 from tariffopt_formulations.level_rules import add_rows
 from tariffopt_solvers.program import Program
 
@@ -18,6 +26,7 @@ Choice = tuple[int, ...]
 _ALL_SPLITS = 60
 """A level with more rungs than this gets binaries only around the values that come up."""
 _WINDOW = 6
+_FAR = 200.0
 
 
 class Space:
@@ -30,7 +39,7 @@ class Space:
         self.ladders = {at: steps[f] for at, (f, _) in enumerate(problem.places) if f in steps}
         """By column."""
         self.anchors = [
-            range(problem.columns[f].start, problem.columns[f].stop)
+            [problem.columns[f].start + level for level in anchor_levels(problem, f)]
             for f in anchored_factors(problem)
         ]
         """Sets of columns, one of which must be on rung 0."""
@@ -46,6 +55,21 @@ class Space:
         return any(self.first[at] > self.last[at] for at in self.ladders) or any(
             all(self.first[at] > 0 for at in columns) for columns in self.anchors
         )
+
+    def copy(self) -> Self:
+        other = copy.copy(self)
+        other.first, other.last = dict(self.first), dict(self.last)
+        return other
+
+    def holds(self, choice: Choice) -> bool:
+        rungs = zip(self.ladders, choice, strict=True)
+        return all(self.first[at] <= rung <= self.last[at] for at, rung in rungs)
+
+    def close(self, at: int, low: float, high: float) -> None:
+        """Keep only the rungs between two log values."""
+        ladder = self.ladders[at]
+        self.first[at] = max(self.first[at], ladder.above(min(max(low, -_FAR), _FAR)))
+        self.last[at] = min(self.last[at], ladder.below(min(max(high, -_FAR), _FAR)))
 
     def logs(self, at: int) -> tuple[float, float]:
         """The least and greatest log value open to a column."""
@@ -103,6 +127,34 @@ class Space:
             sum(map(on, self.ladders, choice), model.zero) <= len(choice) - 1 for choice in excluded
         ]
         add_rows(model, "excluded", rows)
+        self._state_staircases(model)
+
+    def _state_staircases(self, model: Any) -> None:
+        """Tie each extreme of a compact row to the binaries of the levels that it is taken over."""
+        polytope, levels = self._program.polytope, self._program.cells.levels
+        least: dict[int, float] = {}
+        forced: dict[int, dict[float, list[Any]]] = {}
+        for row in polytope.defining.tolist():
+            entries = slice(*polytope.matrix.indptr[row : row + 2])
+            terms = zip(
+                polytope.matrix.indices[entries], polytope.matrix.data[entries], strict=True
+            )
+            (at, slope), (extreme, _) = sorted(terms)
+            if (ladder := self.ladders.get(at)) is None:
+                continue
+            edge, rising = float(polytope.edge[row]), slope < 0
+            low, high = self.logs(at)
+            least[extreme] = max(least.get(extreme, -math.inf), edge + (low if rising else -high))
+            for rung, reached in model.steps[at].reached.items():
+                height = edge + (ladder.floor(rung) if rising else -ladder.ceiling(rung - 1))
+                indicators = forced.setdefault(extreme, {}).setdefault(height, [])
+                indicators.append(reached if rising else 1 - reached)
+        extremes = [
+            v for block in model.rule.values() for v in block.component_data_objects(pyo.Var)
+        ]
+        model.staircase = pyo.Block(list(forced))
+        for at, heights in forced.items():
+            state_staircase(model.staircase[at], extremes[at - levels], least[at], heights)
 
     def read(self, point: Floats, binaries: dict[tuple[int, int], int]) -> Choice:
         """The choice nearest to a MILP's solution, on the side of each split that it took."""
