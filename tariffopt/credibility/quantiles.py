@@ -39,8 +39,8 @@ def sampling_variance(values: Floats, level: float) -> Floats:
         low, high = max(low, 1), min(high, periods)
         z = (high - low) / (2 * math.sqrt(periods * level * (1 - level)))
     ordered = np.sort(values, axis=1)
-    width: Floats = ordered[:, high - 1] - ordered[:, low - 1]
-    return width * width * (periods / (4 * z * z))
+    variance: Floats = ((ordered[:, high - 1] - ordered[:, low - 1]) / (2 * z)) ** 2
+    return periods * variance
 
 
 def line_variance(residuals: Floats, level: float) -> Floats:
@@ -58,8 +58,8 @@ def line_variance(residuals: Floats, level: float) -> Floats:
     high = max(min(round(centre + reach), count), low + 1)
     # k neighbouring gaps are about exponential, so their sum's square has mean k (k + 1) gap^2.
     width: Floats = ordered[:, high - 1] - ordered[:, low - 1]
-    gap_squared: Floats = width**2 / ((high - low) * (high - low + 1))
-    return level * (1 - level) * (count + 1) ** 2 * gap_squared
+    sparsity_squared: Floats = ((count + 1) * width) ** 2 / ((high - low) * (high - low + 1))
+    return level * (1 - level) * sparsity_squared
 
 
 def quantile_lines(time: Floats, value: Floats, level: float) -> Floats:

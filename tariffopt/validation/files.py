@@ -17,8 +17,11 @@ if TYPE_CHECKING:
 
 def render_files(validation: "Validation") -> Files:
     files = {"validation.html": render_validation(validation).encode()}
+    tables = validation.tables()
+    if len(validation.rejected):
+        tables["rejected_rows"] = validation.rejected
     with TemporaryDirectory() as folder:
-        for name, table in validation.tables().items():
+        for name, table in tables.items():
             write_csv(table, path := Path(folder) / f"{name}.csv")
             files[path.name] = path.read_bytes()
     record = {

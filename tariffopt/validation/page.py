@@ -94,10 +94,11 @@ def verdict(validation: "Validation") -> Iterator[str]:
         best = scores["deviance"].idxmin()
         others = scores.drop(index=best)
         close = others.index[others["excess_deviance"] <= _CLEAR * others["excess_deviance_error"]]
-        doubt = f"; {listing(close, 4)} cannot be told from it" if len(close) else ", clearly"
-        yield f"{best} has the lowest deviance{doubt}."
-        yield f"The min-max choice by Gini index is {validation.choice}."
-    name = "the tariff" if validation.choice == ITSELF else validation.choice
+        names = listing((f'"{name}"' for name in close), 4)
+        doubt = f"; {names} cannot be told from it" if len(close) else ", clearly"
+        yield f'"{best}" has the lowest deviance{doubt}.'
+        yield f'The min-max choice by Gini index is "{validation.choice}".'
+    name = "the tariff" if validation.choice == ITSELF else f'"{validation.choice}"'
     for base, rival, index, error in validation.gini.itertuples(index=False):
         if base in _BENCHMARKS and rival == validation.choice:
             found = "more than" if index > _CLEAR * error else "no more than"
@@ -110,7 +111,7 @@ def verdict(validation: "Validation") -> Iterator[str]:
 def failures(validation: "Validation") -> list[str]:
     failed = validation.scores[validation.scores["reason"] != ""]
     pairs = zip(failed["scenario"], failed["reason"], strict=True)
-    return [f"{name} has no score. {reason}" for name, reason in pairs]
+    return [f'"{name}" has no score. {reason}' for name, reason in pairs]
 
 
 def render_validation(validation: "Validation") -> str:

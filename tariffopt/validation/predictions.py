@@ -1,13 +1,12 @@
 """Each scored row's premium from the fold that did not see it, on the scale of losses."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from tariffopt.arrays import Floats, Ints, Mask
 from tariffopt.data.portfolio import Portfolio
-from tariffopt.errors import listing
 from tariffopt.validation.refit import Refit
 from tariffopt.validation.sample import Sample, fitted_in, rows_of
 
@@ -76,26 +75,3 @@ def _on_loss_scale(sample: Sample, fitted: Mask, premium: Floats, fixed_share: f
     fixed = fixed_share * np.average(premium[fitted], weights=exposure)
     for_claims: Floats = np.maximum(premium - fixed, _LEAST_FOR_CLAIMS * premium)
     return for_claims * float(sample.loss[fitted].sum() / (for_claims[fitted] @ exposure))
-
-
-def unfitted_levels(
-    sample: Sample, folds: Ints, portfolio: Portfolio, refits: Mapping[int, Refit]
-) -> Iterator[str]:
-    """A warning that counts the held-out rows with a level that their tariff had not seen."""
-    cell = rows_of(portfolio).cell[sample.positions_in(portfolio)]
-    count, names = 0, {}
-    for fold, refit in refits.items():
-        codes = portfolio.codes[cell[folds == fold]]
-        affected = np.zeros(len(codes), bool)
-        for column, values in refit.values.items():
-            lacking, factor = np.isnan(values[codes[:, column]]), portfolio.factors[column]
-            affected |= lacking
-            for level in np.unique(codes[lacking, column]):
-                names[column, level] = f"{factor.name} {factor.levels[level]}"
-        count += int(affected.sum())
-    if count:
-        yield (
-            f"{count:,} held-out {'row has' if count == 1 else 'rows have'} a level that the "
-            f"fitted rows lack ({listing(names[key] for key in sorted(names))}). Such a level is "
-            "priced at its factor's average by exposure."
-        )

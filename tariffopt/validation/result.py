@@ -34,6 +34,8 @@ class Validation:
     premiums: pd.DataFrame
     """Those rows' predicted loss for a policy-year: one column a scenario or benchmark."""
     study: Study
+    rejected: pd.DataFrame
+    """The rows that the study set aside."""
     input_hashes: Mapping[str, str]
     warnings: tuple[str, ...] = ()
 

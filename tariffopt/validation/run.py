@@ -1,36 +1,31 @@
 """Cross-validation of a study's scenarios: the same folds for all, the whole study in each."""
 
 import logging
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 
-import numpy as np
 import pandas as pd
 
-from tariffopt.arrays import Ints
 from tariffopt.data.plan import ReadingPlan, reading_plan
 from tariffopt.data.portfolio import Portfolio
-from tariffopt.errors import InputError, TariffoptError, listing
+from tariffopt.errors import InputError, TariffoptError
 from tariffopt.scenarios.plan import plan_scenarios
 from tariffopt.study import Study
+from tariffopt.validation.notes import merged, sample_warnings, scenario_warnings
 from tariffopt.validation.predictions import (
     CURRENT,
     FLAT,
     ITSELF,
     predict_benchmarks,
     predict_scenario,
-    unfitted_levels,
 )
 from tariffopt.validation.refit import Failure, Plan, Refit, Task, refit_fold
 from tariffopt.validation.result import Validation
 from tariffopt.validation.sample import (
-    NEVER,
     Sample,
     common_sample,
     holdout_folds,
     random_folds,
-    rows_of,
 )
 from tariffopt.validation.tables import Outcomes, Scorer, reason
 from tariffopt.workers import Workers
@@ -191,12 +186,9 @@ def _score(
     for name, home in homes.items():
         portfolio = plan.portfolios[home]
         predictions[name] = predict_scenario(sample, fold, portfolio, refits[name])
-        notes[name] = [
-            *portfolio.warnings,
-            *_given_means(plan.studies[name]),
-            *unfitted_levels(sample, fold, portfolio, refits[name]),
-            *(warning for refit in refits[name].values() for warning in refit.warnings),
-        ]
+        notes[name] = list(
+            scenario_warnings(plan.studies[name], portfolio, refits[name], sample, fold)
+        )
 
     scored = fold > 0
     columns = (sample.exposure, sample.claims, sample.loss)
@@ -215,8 +207,9 @@ def _score(
         rows=pd.DataFrame({"fold": fold[scored], "exposure": exposure, "loss": loss}, lines),
         premiums=pd.DataFrame({name: predictions[name].expected for name in scorer.models}, lines),
         study=study,
+        rejected=own.rejected,
         input_hashes=own.input_hashes,
-        warnings=(*_rows_left_out(plan, sample, fold), *_merged(notes)),
+        warnings=(*sample_warnings(own, sample, fold), *merged(notes)),
     )
 
 
@@ -226,37 +219,3 @@ def _first_error(outcomes: Mapping[str, Outcomes]) -> TariffoptError:
     every = "Every scenario failed. " * (len(outcomes) > 1)
     which = f"Scenario {name}: " * (name != ITSELF)
     return failure.error(f"{every}{which}{reason(found)}")
-
-
-def _given_means(study: Study) -> Iterator[str]:
-    if any(part.model == "given" for part in (study.loss, *study.loss.components)):
-        yield (
-            "Given means are not refitted. If their model saw these claims, the scores flatter it."
-        )
-
-
-def _rows_left_out(plan: Plan, sample: Sample, fold: Ints) -> Iterator[str]:
-    if left := len(rows_of(plan.portfolios[0]).line) - len(sample.line):
-        yield f"{left:,} of the study's rows are not scored, because some scenario leaves them out."
-    if later := np.count_nonzero(fold == NEVER):
-        yield f"{later:,} rows come after the holdout, and are neither fitted nor scored."
-    priced = np.isfinite(sample.current_premium[fold > 0])
-    if priced.any() and not priced.all():
-        yield (
-            f"{np.count_nonzero(~priced):,} scored rows have no current premium. It is compared "
-            "on the others, by Gini index and lift only."
-        )
-
-
-def _merged(notes: Mapping[str, Sequence[str]]) -> Iterator[str]:
-    """Each warning once, though folds and scenarios repeat it with other figures."""
-    first: dict[str, str] = {}
-    whose: dict[str, dict[str, None]] = {}
-    for name, warnings in notes.items():
-        for warning in warnings:
-            shape = re.sub(r"\d[\d,.]*", "0", warning)
-            first.setdefault(shape, warning)
-            whose.setdefault(shape, {})[name] = None
-    for shape, warning in first.items():
-        names = whose[shape]
-        yield warning if len(names) == len(notes) else f"{listing(names, 4)}: {warning}"

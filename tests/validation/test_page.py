@@ -35,7 +35,7 @@ def test_the_files_hold_the_tables_and_can_be_written_again(validation, tmp_path
 
 
 def test_the_verdict_tells_a_clear_winner_from_a_tie(validation):
-    assert next(verdict(validation)) == f"{MARKUP} has the lowest deviance, clearly."
+    assert next(verdict(validation)) == f'"{MARKUP}" has the lowest deviance, clearly.'
     alike = study(sweep={"premium.loss_ratio": [round(0.5 + k / 20, 2) for k in range(10)]})
     tied = validate(alike, policies(1000), folds=2)
     assert "and 5 more cannot be told from it" in next(verdict(tied))
@@ -57,7 +57,7 @@ def test_the_page_in_a_browser(validation, tmp_path, chromium):
         # Three Lorenz charts, a lift chart for each of two scenarios, and two factors.
         assert page.locator("figure.chart").count() == 7
         text = page.inner_text("body")
-        assert f"The min-max choice by Gini index is {MARKUP}." in text
-        assert "broken has no score." in text
+        assert f'The min-max choice by Gini index is "{MARKUP}".' in text
+        assert '"broken" has no score.' in text
         assert "nan" not in text.lower().split()
         assert page.evaluate("document.body.scrollWidth <= window.innerWidth")

@@ -1,0 +1,91 @@
+"""The warnings of a validation."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from tariffopt.arrays import Ints
+from tariffopt.data.portfolio import Portfolio
+from tariffopt.errors import listing
+from tariffopt.study import Study
+from tariffopt.validation.refit import Refit
+from tariffopt.validation.sample import NEVER, Sample, rows_of
+
+_MANY_LOSSES = 500
+_DOMINANT = 0.05
+
+
+def scenario_warnings(
+    study: Study, portfolio: Portfolio, refits: Mapping[int, Refit], sample: Sample, folds: Ints
+) -> Iterator[str]:
+    yield from portfolio.warnings
+    yield from _given_means(study)
+    yield from _unfitted_levels(sample, folds, portfolio, refits)
+    for fold, refit in refits.items():
+        yield from (
+            f"Fold {fold}: " * bool(folds.max() > 1) + warning for warning in refit.warnings
+        )
+
+
+def _unfitted_levels(
+    sample: Sample, folds: Ints, portfolio: Portfolio, refits: Mapping[int, Refit]
+) -> Iterator[str]:
+    """A warning that counts the held-out rows with a level that their tariff had not seen."""
+    cell = rows_of(portfolio).cell[sample.positions_in(portfolio)]
+    count, names = 0, {}
+    for fold, refit in refits.items():
+        codes = portfolio.codes[cell[folds == fold]]
+        affected = np.zeros(len(codes), bool)
+        for column, values in refit.values.items():
+            lacking, factor = np.isnan(values[codes[:, column]]), portfolio.factors[column]
+            affected |= lacking
+            for level in np.unique(codes[lacking, column]):
+                names[column, level] = f"{factor.name} {factor.levels[level]}"
+        count += int(affected.sum())
+    if count:
+        yield (
+            f"{count:,} held-out {'row has' if count == 1 else 'rows have'} a level that the "
+            f"fitted rows lack ({listing(names[key] for key in sorted(names))}). Such a level is "
+            "priced at its factor's average by exposure."
+        )
+
+
+def _given_means(study: Study) -> Iterator[str]:
+    if any(part.model == "given" for part in (study.loss, *study.loss.components)):
+        yield (
+            "Given means are not refitted. If their model saw these claims, the scores flatter it."
+        )
+
+
+def sample_warnings(own: Portfolio, sample: Sample, fold: Ints) -> Iterator[str]:
+    if left := len(rows_of(own).line) - len(sample.line):
+        yield f"{left:,} of the study's rows are not scored, because some scenario leaves them out."
+    if later := np.count_nonzero(fold == NEVER):
+        yield f"{later:,} rows come after the holdout, and are neither fitted nor scored."
+    loss = np.where(fold > 0, sample.loss, 0)
+    if np.count_nonzero(loss) >= _MANY_LOSSES and (share := loss.max() / loss.sum()) > _DOMINANT:
+        yield (
+            f"The row on line {sample.line[loss.argmax()]} has {share:.0%} of the scored loss, so "
+            "the scores depend much on how each tariff happened to price it."
+        )
+    priced = np.isfinite(sample.current_premium[fold > 0])
+    if priced.any() and not priced.all():
+        yield (
+            f"{np.count_nonzero(~priced):,} scored rows have no current premium. It is compared "
+            "on the others, by Gini index and lift only."
+        )
+
+
+def merged(notes: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    """Each warning once, though folds and scenarios repeat it with other figures."""
+    first: dict[str, str] = {}
+    whose: dict[str, dict[str, None]] = {}
+    for name, warnings in notes.items():
+        for warning in warnings:
+            shape = re.sub(r"\d[\d,.]*", "0", warning)
+            first.setdefault(shape, warning)
+            whose.setdefault(shape, {})[name] = None
+    for shape, warning in first.items():
+        names = whose[shape]
+        yield warning if len(names) == len(notes) else f"{listing(names, 4)}: {warning}"
