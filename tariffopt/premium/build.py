@@ -124,7 +124,7 @@ def _setting_warnings(portfolio: Portfolio, settings: PremiumSettings) -> Iterat
 
 def _loading_warnings(risks: Risks, priced: Priced, settings: PremiumSettings) -> Iterator[str]:
     volume, mean = risks.cells.rated_volume, risks.cells.average(risks.moments.mean)
-    expected = volume @ mean
+    expected = float(volume @ mean)
     share = volume @ priced.premium / expected
     if share < 1 - 1e-9:
         yield (

@@ -155,8 +155,8 @@ def test_a_total_between_steps_that_dip_blends_the_two_sides(total):
     [
         ("chebyshev", 1000.0, "totals above 1,087,401"),
         ("standard_deviation", 1000.0, r"totals above \d"),
-        ("wang", 1e10, r"totals from [\d,]+ to [\d,]+"),
-        ("value_at_risk", 1.4e6, r"totals from [\d,]+ to [\d,]+"),
+        ("wang", 1e10, r"totals from [\d,.]+ to [\d,]+"),
+        ("value_at_risk", 1.4e6, r"totals from [\d,.]+ to [\d,]+"),
         ("two_part_quantile", 1e5, r"totals from .* set premium.same_severity_level"),
     ],
 )
