@@ -16,7 +16,7 @@ from tariffopt.loss.matrix import Block, Matrix, Sparse
 from tariffopt.loss.newton import BatchLikelihood, Derivatives, maximise_batch
 
 _ENTRIES_AT_ONCE = 150_000
-"""Cells times replicates in one step: enough to hide Python's overhead, few enough for the cache."""
+"""Cells times replicates in a step: enough to hide Python's overhead, few enough for the cache."""
 _FEWEST_AT_ONCE = 8
 _CELLS_FOR_MARGINS = 1_000
 
@@ -61,7 +61,9 @@ class Refits:
             matrix, likelihood = self._margins.matrix, self._margins.likelihood(totals)
         start, replicates = self.glm.coefficients, totals.shape[1]
         # Even a refit that has not converged is finite, and likelier than the first fit.
-        return maximise_batch(matrix, likelihood, start, replicates, covariance=self._covariance)[0]
+        return maximise_batch(
+            matrix, likelihood, start, replicates, covariance=self._covariance, gain=1e-5
+        )[0]
 
     def _likelihood(self, totals: Floats) -> BatchLikelihood:
         family, link = self.glm.family, self.glm.link

@@ -60,6 +60,7 @@ class CombinedLoss(LossModel):
             each.named(name): float(value)
             for each in self.components
             for name, value in (each.model.parameters() | each.costs).items()
+            if not np.isnan(value)
         }
 
     def log_effects(self) -> tuple[Floats, ...] | None:

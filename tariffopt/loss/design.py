@@ -88,13 +88,6 @@ class Design:
         """For each term, the effect of every level."""
         return [np.asarray(coding @ coefficients) for coding in self._codings]
 
-    def coefficients_for(self, intercept: float, effects: Sequence[Floats]) -> Floats:
-        """The coefficients with these effects, whatever their reference; aliased ones are lost."""
-        pairs = list(zip(self.terms, effects, strict=True))
-        intercept += sum(effect[term.reference] for term, effect in pairs)
-        free = [effect[term.free] - effect[term.reference] for term, effect in pairs]
-        return np.concatenate([[intercept], *free])
-
     def effects_by_factor(self, coefficients: Floats, factors: Sequence[Factor]) -> list[Floats]:
         """Terms for all the portfolio's factors that add up to X b; the first has the intercept."""
         effects: list[Floats] = [np.zeros(len(factor.levels)) for factor in factors]
@@ -115,7 +108,7 @@ class Design:
         return pd.DataFrame(rows, columns=COEFFICIENT_COLUMNS)
 
     def null_directions(self, codes: Ints) -> Floats:
-        """Columns that span the changes of the coefficients which leave X b alone in these cells."""
+        """Columns that span the changes of b which leave X b alone in these cells."""
         gram, scale = _unit_gram(self, codes, np.ones(len(codes)))
         kept = _independent_columns(gram, self.starts)
         directions = np.zeros((self.size, np.count_nonzero(~kept)))
@@ -182,11 +175,6 @@ def build_design(
     gram, _ = _unit_gram(design, codes, (weight > 0).astype(float))
     kept = _independent_columns(gram, design.starts)
     return design if kept.all() else _without_aliases(design, gram, kept)
-
-
-def levels_without(codes: Ints, values: Floats, factor: Factor, position: int) -> Ints:
-    """The factor's levels over which ``values``, such as claim counts, add up to nothing."""
-    return np.flatnonzero(np.bincount(codes[:, position], values, len(factor.levels)) == 0)
 
 
 def name_cell(factors: Sequence[Factor], code: Ints) -> str:

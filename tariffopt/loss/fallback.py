@@ -1,6 +1,7 @@
 """statsmodels' dense fit on cells: a second opinion where Newton's method has failed."""
 
 import warnings
+from importlib import import_module
 from math import prod
 
 import numpy as np
@@ -19,15 +20,17 @@ def fit_with_statsmodels(
     data: Observations,
     family: Family,
     link: Link,
-    offset: Floats,
+    unit: float,
     likelihood: Likelihood,
 ) -> Floats | None:
     """The coefficients, if it finds some at which our own score vanishes."""
     if prod(matrix.shape) > _MOST_ENTRIES:
         return None
+    # Importing it sets warning filters, so that comes before we silence them.
+    import_module("statsmodels.genmod.generalized_linear_model")
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         try:
-            found = _fit(matrix, data, family, link, offset)
+            found = _fit(matrix, data, family, link, unit)
         except (ValueError, np.linalg.LinAlgError):
             return None
         if found is None:
@@ -39,25 +42,23 @@ def fit_with_statsmodels(
 
 
 def _fit(
-    matrix: Matrix, data: Observations, family: Family, link: Link, offset: Floats
+    matrix: Matrix, data: Observations, family: Family, link: Link, unit: float
 ) -> Floats | None:
     from statsmodels.genmod import families
     from statsmodels.genmod.generalized_linear_model import GLM
 
     used = data.weight > 0
-    weight, scale = data.weight[used], np.exp(offset[used])
+    weight = data.weight[used]
     response, columns = data.total[used] / weight, matrix.dense()[used]
     their_link = families.links.Power(link.power) if link.power else families.links.Log()
     if isinstance(family, PowerFamily):
-        # Scaling a response scales its weight by a power, so no link needs an offset.
-        theirs = families.Tweedie(their_link, var_power=family.power, eql=True)
-        weight = weight * (scale / scale.mean()) ** (2 - family.power)
-        model = GLM(response / scale, columns, theirs, var_weights=weight)
+        theirs = families.Tweedie(their_link, var_power=family.power, eql=family.power <= 2)
+        model = GLM(response / unit, columns, theirs, var_weights=weight)
     elif isinstance(family, NegativeBinomial) and not link.power:
         years = family.policy_exposure[used]
         theirs = families.NegativeBinomial(their_link, alpha=family.heterogeneity)
         model = GLM(
-            response * years, columns, theirs, exposure=years * scale, var_weights=weight / years
+            response * years, columns, theirs, exposure=years * unit, var_weights=weight / years
         )
     else:
         return None

@@ -20,6 +20,9 @@ class Family(Protocol):
     def variance(self, mean: Floats) -> Floats:
         """The variance function: the variance at weight 1 and dispersion 1."""
 
+    def with_weights_times(self, scale: Floats) -> "Family":
+        """The family for observations whose weights have been multiplied by ``scale``."""
+
 
 @dataclass(frozen=True)
 class PowerFamily:
@@ -43,6 +46,9 @@ class PowerFamily:
     def variance(self, mean: Floats) -> Floats:
         return mean**self.power
 
+    def with_weights_times(self, scale: Floats) -> "PowerFamily":
+        return self
+
 
 @dataclass(frozen=True)
 class NegativeBinomial:
@@ -63,6 +69,9 @@ class NegativeBinomial:
 
     def variance(self, mean: Floats) -> Floats:
         return mean * (1 + self.heterogeneity * self.policy_exposure * mean)
+
+    def with_weights_times(self, scale: Floats) -> "NegativeBinomial":
+        return NegativeBinomial(self.heterogeneity, self.policy_exposure * scale)
 
 
 @dataclass(frozen=True)

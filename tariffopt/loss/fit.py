@@ -51,8 +51,8 @@ def _fit_component(portfolio: Portfolio, claims: Claims | None, part: ModelSetti
     if not claims.amount.any():
         counted = f"{claims.count.sum():,.0f} claims but no amounts" if claims.count.any() else ""
         raise InputError(
-            f"The data has {counted or 'no claims at all'}, so there is no cost to model. Check the "
-            "columns of claim counts and amounts, and any data.keep."
+            f"The data has {counted or 'no claims at all'}, so there is no cost to model. Check "
+            "the columns of claim counts and amounts, and any data.keep."
         )
     if part.large_claim_threshold is None:
         return _fit_model(portfolio, claims, part)

@@ -56,7 +56,7 @@ class Frequency:
                 np.maximum(exposure, 1e-12) / self.heterogeneity, expected.shape
             )
             expected = expected * rng.standard_gamma(shape) / shape
-        return self.dispersion * rng.poisson(expected / self.dispersion).astype(float)
+        return np.asarray(self.dispersion * rng.poisson(expected / self.dispersion), dtype=float)
 
 
 def fit_frequency(portfolio: Portfolio, claims: Claims, settings: ModelSettings) -> Frequency:
@@ -119,21 +119,25 @@ def _by_cell_and_exposure(codes: Ints, rows: Rows, claims: Claims) -> tuple[Obse
     keys = rows.cell.astype(np.int64) * len(exposures) + kind
     keys, group, sizes = np.unique(keys, return_inverse=True, return_counts=True)
     years = exposures[keys % len(exposures)]
-    total = np.bincount(group[claims.row], claims.count, len(keys))
+    total = np.bincount(group[claims.row], claims.count, len(keys)).astype(float)
     squares = np.bincount(group[claims.row], claims.count**2, len(keys)) / years
     own = codes[keys // len(exposures)]
     return Observations(own, sizes * years, total, sizes.astype(float), squares), years
 
 
 def _search(regression: Regression, years: Floats, counts: Floats) -> Glm:
-    """Maximum likelihood, by turns in the heterogeneity and the (orthogonal) coefficients."""
+    """Maximum likelihood, by turns in the heterogeneity and the (orthogonal) coefficients.
+
+    Credibility factors stay as the first fit, the overdispersed Poisson, leaves them.
+    """
     glm, before = regression.fit(POISSON), 0.0
     for _ in range(_MOST_ROUNDS):
         expected = years * glm.fitted()
         found = _likeliest_heterogeneity(regression.data, expected, counts)
         if abs(found - before) <= 1e-7 * found:
             return glm
-        glm = regression.fit(NegativeBinomial(found, years) if found else POISSON, glm)
+        family = NegativeBinomial(found, years) if found else POISSON
+        glm = regression.refit(replace(glm, family=family))
         before = found
     raise InputError(
         "The frequency fit did not converge: the negative binomial's heterogeneity did not settle. "
@@ -155,7 +159,7 @@ def _likeliest_heterogeneity(data: Observations, expected: Floats, counts: Float
         return float(-shape * (times @ seen + fitted))
 
     # Below this the variance of a typical row exceeds Poisson's by less than a ten-thousandth.
-    low = np.log(1e-4 * (data.rows @ expected) / (data.rows @ expected**2))
+    low = float(np.log(1e-4 * (data.rows @ expected) / (data.rows @ expected**2)))
     high = low + 20
     if slope(low) <= 0:
         return 0.0

@@ -54,7 +54,7 @@ class FrequencySeverity(LossModel):
         )
 
     def bootstrap_totals(self, volume: Floats, replicates: int, rng: np.random.Generator) -> Floats:
-        """Severity is refitted on the observed numbers of claims, which carry no word of it."""
+        """Severity is refitted on the observed numbers of claims, which say nothing of sizes."""
         frequency, severity = self.frequency, self.severity
         cells, paid, family = frequency.glm.data, severity.glm.data, frequency.glm.family
         counts = Refits(frequency.glm, frequency.dispersion, cells.codes)

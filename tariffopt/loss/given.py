@@ -30,9 +30,9 @@ class Given(LossModel):
         cells = observed.get_indexer(pd.MultiIndex.from_arrays(list(codes.T)))
         if len(missing := np.flatnonzero(cells < 0)):
             raise InputError(
-                f'loss.model = "given" knows only the cells in the data, and {len(missing):,} others '
-                f"are asked for, such as {name_cell(self.factors, codes[missing[0]])}. Keep to "
-                'tariff.cells = "observed", or give every combination a row with a small exposure.'
+                f'loss.model = "given" knows only the cells in the data, and {len(missing):,} '
+                f"others are asked for, such as {name_cell(self.factors, codes[missing[0]])}. "
+                'Keep to tariff.cells = "observed", or give every combination a row of its own.'
             )
         return Moments(self.mean[cells], self.variance[cells])
 

@@ -57,10 +57,14 @@ class Glm:
 
     def offset(self, codes: Ints) -> Floats:
         """The part of the log mean that the coefficients do not give."""
-        offset = np.full(len(codes), np.log(self.unit))
+        return np.asarray(np.log(self.unit * self.relativity(codes)))
+
+    def relativity(self, codes: Ints) -> Floats:
+        """The product of the credibility factors' relativities."""
+        product = np.ones(len(codes))
         for shrunk in self.shrinkage:
-            offset += np.log(shrunk.relativity)[codes[:, shrunk.position]]
-        return offset
+            product *= shrunk.relativity[codes[:, shrunk.position]]
+        return product
 
     def log_effects(self) -> tuple[Floats, ...] | None:
         """For each factor, terms that add up to the log mean; None for other links."""

@@ -43,7 +43,7 @@ class Matrix:
         """Rows that add ``intercept`` and, for each factor, the row of its coding at its code."""
         # The table of two blocks should cost no more to handle than the rows themselves.
         most = most_combinations or isqrt(len(codes))
-        blocks = []
+        blocks: list[Block] = []
         for run in _runs([coding.shape[0] for coding in codings], most):
             code = np.zeros(len(codes), dtype=np.intp)
             coding = Sparse(intercept.shape) if blocks else intercept

@@ -53,7 +53,7 @@ def maximise(
     start: Floats,
     *,
     tolerance: float = 1e-8,
-    most_iterations: int = 100,
+    most_iterations: int = 200,
 ) -> Optimum:
     """Step until no coefficient moves by more than ``tolerance``, and take that last step too.
 
@@ -133,9 +133,15 @@ def _solve(gram: Floats, right: Floats) -> Floats:
 
 def _direction(matrix: Matrix, here: Derivatives) -> Floats:
     score = matrix.transposed_times(here.slope)
-    step = _solve(matrix.gram(here.curvature), score)
+    observed = matrix.gram(here.curvature)
+    step = _solve(observed, score)
     if here.expected is not None and not np.isfinite(step).all():
-        return _solve(matrix.gram(here.expected), score)
+        # Pure scoring crawls past a saddle, so take as little of it as makes the Hessian definite.
+        expected = matrix.gram(here.expected)
+        for share in (0.03, 0.1, 0.3, 0.6, 1):
+            step = _solve(observed + share * (expected - observed), score)
+            if np.isfinite(step).all():
+                break
     return step
 
 

@@ -35,8 +35,8 @@ class Observations:
 def per_exposure(portfolio: Portfolio, claims: Claims, values: Floats) -> Observations:
     """Counts or amounts, one for each entry of ``claims``, per policy-year in every cell."""
     cells = len(portfolio.exposure)
-    total = np.bincount(claims.cell, values, cells)
-    squares = np.bincount(claims.cell, values**2 / claims.exposure, cells)
+    total = np.bincount(claims.cell, values, cells).astype(float)
+    squares = np.bincount(claims.cell, values**2 / claims.exposure, cells).astype(float)
     return Observations(portfolio.codes, portfolio.exposure, total, portfolio.policies, squares)
 
 

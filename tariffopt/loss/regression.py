@@ -1,6 +1,7 @@
 """Fitting a GLM: Newton's method, credibility factors around it, and cells without claims."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -44,21 +45,23 @@ class Regression:
         glm = replace(start, family=family)
         return self._with_credibility(glm) if self.shrunk else self.refit(glm)
 
-    def refit(self, glm: Glm, offset: Floats | None = None) -> Glm:
-        """The best coefficients for the model's family, at its own offset unless one is given."""
-        data, link = self.data, self.link
-        offset = glm.offset(data.codes) if offset is None else offset
+    def refit(self, glm: Glm, relativity: Floats | None = None) -> Glm:
+        """The best coefficients at given credibility relativities, by default the model's."""
+        relativity = glm.relativity(self.data.codes) if relativity is None else relativity
+        data = replace(self.data, weight=self.data.weight * relativity)
+        family = glm.family.with_weights_times(relativity)
+        link, offset = self.link, np.log(glm.unit)
 
         def likelihood(linear: Floats) -> Derivatives:
             # An emptied observation must not restrict the others to where its own mean is positive.
             linear = np.where(data.weight > 0, linear, 1) if link.power else linear
             log_mean = link.log_mean(linear) + offset
-            return link.chain(glm.family.derivatives(data.total, data.weight, log_mean), linear)
+            return link.chain(family.derivatives(data.total, data.weight, log_mean), linear)
 
         optimum = maximise(self._matrix, likelihood, glm.coefficients)
         if optimum.converged:
             return replace(glm, coefficients=optimum.coefficients)
-        found = fit_with_statsmodels(self._matrix, data, glm.family, link, offset, likelihood)
+        found = fit_with_statsmodels(self._matrix, data, family, link, glm.unit, likelihood)
         if found is None:
             raise InputError(self._not_converged(optimum))
         return replace(glm, coefficients=found)
@@ -66,46 +69,61 @@ class Regression:
     @property
     def flat(self) -> Floats:
         """The coefficients that give every cell the average response."""
-        return np.eye(1, self.design.size)[0] * bool(self.link.power)
+        return np.append(float(bool(self.link.power)), np.zeros(self.design.size - 1))
 
     @cached_property
     def _matrix(self) -> Matrix:
         return self.design.matrix(self.data.codes)
 
     def _with_credibility(self, glm: Glm) -> Glm:
-        codes = [self.data.codes[:, position] for position in self.shrunk]
-        ends = np.cumsum([len(self.factors[position].levels) for position in self.shrunk])
+        with np.errstate(all="ignore"):
+            with suppress(InputError):
+                if settled := self._iterate(glm, held=()):
+                    return settled
+            # On very few claims the between variance and the GLM can drive each other apart.
+            # The structure parameters then keep their first estimates.
+            plain = replace(glm, coefficients=self.flat, shrinkage=())
+            first = self._round(plain, self._log_relativities(plain), held=())
+            if settled := self._iterate(first, held=first.shrinkage):
+                return settled
+        names = listing(self.factors[position].name for position in self.shrunk)
+        raise InputError(
+            f"The {self.part} fit did not converge: the credibility of {names} did not settle. "
+            "Cap large claims with loss.large_claim_threshold, or take credibility = true off "
+            "a factor with few levels."
+        )
 
+    def _iterate(self, glm: Glm, held: Sequence[Shrinkage]) -> Glm | None:
         def update(point: Floats) -> Floats:
             nonlocal glm
-            effects = [part[code] for part, code in zip(np.split(point, ends), codes, strict=False)]
-            offset = np.log(glm.unit) + np.sum(effects, axis=0)
-            glm = self.refit(glm, offset)
-            log_mean = self._matrix.times(glm.coefficients) + offset
-            glm = replace(glm, shrinkage=self._shrink_each(glm.family, log_mean, effects))
-            return _log_relativities(glm.shrinkage)
+            glm = self._round(glm, point, held)
+            return self._log_relativities(glm)
 
-        start = _log_relativities(glm.shrinkage) if glm.shrinkage else np.zeros(ends[-1])
-        if not settle(update, start):
-            names = listing(self.factors[position].name for position in self.shrunk)
-            raise InputError(
-                f"The {self.part} fit did not converge: the credibility of {names} did not settle. "
-                "Cap large claims with loss.large_claim_threshold, or take credibility = true off "
-                "a factor with few levels."
-            )
-        return glm
+        return glm if settle(update, self._log_relativities(glm)) else None
 
-    def _shrink_each(
-        self, family: Family, log_mean: Floats, effects: Sequence[Floats]
-    ) -> tuple[Shrinkage, ...]:
+    def _round(self, glm: Glm, point: Floats, held: Sequence[Shrinkage]) -> Glm:
+        """The GLM at these log relativities, then each credibility factor in turn."""
+        ends = np.cumsum([len(self.factors[position].levels) for position in self.shrunk])
+        codes = [self.data.codes[:, position] for position in self.shrunk]
+        effects = [part[code] for part, code in zip(np.split(point, ends), codes, strict=False)]
+        together = np.sum(effects, axis=0)
+        glm = self.refit(glm, np.exp(together))
+        log_mean = np.log(glm.unit) + self._matrix.times(glm.coefficients) + together
         results = []
-        for position, effect in zip(self.shrunk, effects, strict=True):
-            others = log_mean - effect
-            factor = self.factors[position]
-            shrunk = shrink(factor, position, self.data, np.exp(others), family, self.dispersion)
-            log_mean = others + np.log(shrunk.relativity)[self.data.codes[:, position]]
+        for at, position in enumerate(self.shrunk):
+            log_mean -= effects[at]
+            factor, mean = self.factors[position], np.exp(log_mean)
+            shrunk = shrink(factor, position, self.data, mean, glm.family, self.dispersion)
+            if held:
+                shrunk = replace(shrunk, within=held[at].within, between=held[at].between)
+            log_mean += np.log(shrunk.relativity)[codes[at]]
             results.append(shrunk)
-        return tuple(results)
+        return replace(glm, shrinkage=tuple(results))
+
+    def _log_relativities(self, glm: Glm) -> Floats:
+        if glm.shrinkage:
+            return np.concatenate([np.log(shrunk.relativity) for shrunk in glm.shrinkage])
+        return np.zeros(sum(len(self.factors[position].levels) for position in self.shrunk))
 
     def _not_converged(self, optimum: Optimum) -> str:
         moves, names = np.abs(optimum.step), self.design.column_names()
@@ -161,7 +179,3 @@ def fit_glm(
     warnings = design.warnings(part) + separation.warnings(part, design, data.codes)
     warnings += tuple(text for each in glm.shrinkage for text in each.warnings(part))
     return replace(glm, warnings=warnings)
-
-
-def _log_relativities(shrinkage: Sequence[Shrinkage]) -> Floats:
-    return np.log(np.concatenate([shrunk.relativity for shrunk in shrinkage]))

@@ -7,6 +7,7 @@ expects less than one claim, so it is never dearer than if it had had one.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -85,9 +86,10 @@ def _can_fall(moves: Sparse) -> Mask:
     key = np.round(moves[moving] @ np.sin(np.arange(1, moves.shape[1] + 1)), 7)
     _, first, kind = np.unique(key, return_index=True, return_inverse=True)
     mixes, kinds = moves.shape[1], len(first)
+    rows: Any = sparse.hstack([moves[moving[first]], sparse.eye_array(kinds)])
     answer = optimize.linprog(
         np.append(np.zeros(mixes), -np.ones(kinds)),
-        sparse.hstack([moves[moving[first]], sparse.eye_array(kinds)]),
+        rows,
         np.zeros(kinds),
         bounds=[(None, None)] * mixes + [(0, 1)] * kinds,
     )

@@ -9,6 +9,7 @@ from scipy import special
 
 from tariffopt.arrays import Floats, Ints
 from tariffopt.data.portfolio import Claims, Portfolio
+from tariffopt.errors import InputError
 from tariffopt.loss.design import choose_factors
 from tariffopt.loss.families import Link, PowerFamily
 from tariffopt.loss.glm import Glm
@@ -20,6 +21,7 @@ from tariffopt.settings.loss import ModelSettings
 SizeLaw = Literal["gamma", "inverse_gaussian"]
 
 _POWERS = {"gamma": 2, "inverse_gaussian": 3}
+_RUNAWAY = 3.0
 _LEAST_VARIATION = 1e-10
 """The squared coefficient of variation given to claims that are all alike."""
 
@@ -78,6 +80,12 @@ def fit_severity(
     glm = fit_glm("severity", portfolio.factors, positions, data, family, link)
 
     average, mean = amount / count, glm.mean(portfolio.codes[cell])
+    if law == "inverse_gaussian" and (ratio := count @ mean / amount.sum()) > _RUNAWAY:
+        raise InputError(
+            f"The inverse Gaussian severity fit prices the observed claims at {ratio:,.0f} times "
+            "their cost: its likelihood hardly minds a huge mean in a level with few claims. Use "
+            'the law "gamma", fewer loss.severity_factors, or merge thin levels with groups.'
+        )
     typical = glm.unit ** (family.power - 2)
     dispersion, warnings = glm.pearson_dispersion(), glm.warnings
     if np.isnan(dispersion):

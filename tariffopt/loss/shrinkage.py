@@ -1,8 +1,12 @@
 """Credibility factors inside a GLM (Ohlsson 2008).
 
 A level multiplies the GLM's mean by U = z Y + (1 - z), where Y is its experience relative to that
-mean and z = w / (w + within / between) is Buhlmann and Straub's credibility of its weight w. The GLM
-takes log U as an offset, and the two are iterated until neither moves.
+mean and z = w / (w + within / between) is Buhlmann and Straub's credibility of its weight w. The
+two are iterated until neither moves.
+
+The GLM takes U as a multiplier of its weights. For Poisson counts that is the offset log U. For
+other families an offset would make the harmonic mean of U one, and so price the portfolio too low;
+this way its plain mean is one, as Buhlmann and Straub assume.
 """
 
 from collections.abc import Callable
@@ -17,7 +21,7 @@ from tariffopt.loss.families import Family
 from tariffopt.loss.observations import Observations
 
 _TOLERANCE = 1e-10
-_MOST_ROUNDS = 500
+_MOST_ROUNDS = 300
 _MEMORY = 25
 _LEAST_RELATIVITY = 1e-6
 
@@ -111,6 +115,8 @@ def settle(update: Callable[[Floats], Floats], start: Floats) -> bool:
         if np.abs(move).max() <= _TOLERANCE:
             return True
         size = float(np.linalg.norm(move))
+        if not np.isfinite(size):
+            break
         if size > 10 * best:
             images, moves, best = [], [], size
         best = min(best, size)

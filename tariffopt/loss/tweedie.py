@@ -144,8 +144,8 @@ def _doubts(model: Tweedie, estimated: bool, claims: Claims) -> tuple[str, ...]:
     doubts = []
     if estimated and min(abs(model.power - end) for end in _POWERS) < 1e-3:
         doubts.append(
-            f"Tweedie's power ran to {model.power:.2f}, the end of its range: the costs do not look "
-            'like Poisson numbers of gamma claims. Set loss.power, or use "frequency_severity".'
+            f"Tweedie's power ran to {model.power:.2f}, the end of its range: the costs do not "
+            "look like Poisson numbers of gamma claims. Set loss.power, or use another model."
         )
     pearson = model.glm.pearson_dispersion()
     if np.isnan(pearson):

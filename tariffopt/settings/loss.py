@@ -109,8 +109,8 @@ class ModelSettings(Settings):
             "inverse_gaussian",
         ):
             raise ValueError(
-                f'severity = "{self.severity}" needs model = "two_part"; "frequency_severity" takes '
-                '"gamma" or "inverse_gaussian".'
+                f'severity = "{self.severity}" needs model = "two_part"; "frequency_severity" '
+                'takes "gamma" or "inverse_gaussian".'
             )
         for key in ("frequency_factors", "severity_factors"):
             if twice := _repeated(getattr(self, key) or ()):
