@@ -13,6 +13,9 @@ _MODULES = {
     "errors": ["InfeasibleError", "InputError", "Remedy", "SolverError", "TariffoptError"],
     "loss.two_part.eqrm": ["Eqrm", "fit_eqrm"],
     "result": ["Result"],
+    "settings.basis": ["Basis"],
+    "sheets.impact": ["premium_changes"],
+    "sheets.rating": ["loss_ratios", "rating_table"],
     "study": ["Study"],
     "tariff": ["Tariff"],
     "validation": [

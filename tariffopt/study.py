@@ -205,12 +205,17 @@ class Study(StudySettings):
         return TariffModel(self, *self._up_to_targets(frame, claims))
 
     def check(
-        self, tariff: "Tariff | str | Path", frame: Frame = None, *, claims: Frame = None
+        self,
+        tariff: "Tariff | str | Path",
+        frame: Frame = None,
+        *,
+        claims: Frame = None,
+        tolerance: float = 1e-8,
     ) -> "Verdict":
-        """Which rules a tariff breaks, and how far it is from the optimum."""
+        """Which rules a tariff breaks by more than the share ``tolerance``, and what it costs."""
         from tariffopt.optimise.check import judge
 
-        return judge(self, *self._up_to_targets(frame, claims), tariff)
+        return judge(self, *self._up_to_targets(frame, claims), tariff, tolerance)
 
     def compare(
         self, frame: Frame = None, *, claims: Frame = None, solvers: Sequence[str] = ()

@@ -51,5 +51,7 @@ class Optimum:
     price_setters: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Cells whose targets hold the premiums up: their levels, ``exposure``, ``target``, and the
     ``share`` of the total premium that rests on each, largest first."""
+    continuous_objective: float | None = None
+    """On a grid: the objective that the same rules allow without it."""
     interrupted: bool = False
     warnings: tuple[str, ...] = ()

@@ -1,12 +1,14 @@
 """The one reader behind every command: files as people really save them."""
 
-from tariffopt.reading.csv_text import guard_text, unguard_text, write_csv
+from tariffopt.reading.csv_text import csv_bytes, csv_parts, guard_text, unguard_text, write_csv
 from tariffopt.reading.encoding import read_text
 from tariffopt.reading.files import file_hash, read_batches, read_table
 from tariffopt.reading.table import Table
 
 __all__ = [
     "Table",
+    "csv_bytes",
+    "csv_parts",
     "file_hash",
     "guard_text",
     "read_batches",

@@ -1,6 +1,7 @@
 """Write CSV files that a spreadsheet cannot mistake for formulas, and that read back exactly."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -35,13 +36,22 @@ def unguard_column(text: pa.Array) -> pa.Array:
 
 
 def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
+    with Path(path).open("wb") as file:
+        file.writelines(csv_parts(frame))
+
+
+def csv_bytes(frame: pd.DataFrame) -> bytes:
+    return b"".join(csv_parts(frame))
+
+
+def csv_parts(frame: pd.DataFrame, *, header: bool = True) -> Iterator[bytes | memoryview]:
     """UTF-8 with commas and line feeds, no index, and numbers in full precision."""
     names = [pa.array([str(name)]) for name in frame.columns]
-    with Path(path).open("wb") as file:
-        file.write(_lines(names) if names else b"\n")
-        for start in range(0, len(frame) if names else 0, _ROWS_AT_A_TIME):
-            part = frame.iloc[start : start + _ROWS_AT_A_TIME]
-            file.write(_lines([part.iloc[:, at] for at in range(len(names))]))
+    if header:
+        yield _lines(names) if names else b"\n"
+    for start in range(0, len(frame) if names else 0, _ROWS_AT_A_TIME):
+        part = frame.iloc[start : start + _ROWS_AT_A_TIME]
+        yield _lines([part.iloc[:, at] for at in range(len(names))])
 
 
 def _after_first(text: pa.Array) -> pa.Array:

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
@@ -24,20 +25,28 @@ _DISPLACES = {
 _LEVEL_KEYS = ("reference", "unseen")
 
 
-def as_tree(value: Any) -> Any:
-    """Settings as plain tables and lists, without the keys that are at their default."""
+def as_tree(value: Any, *, defaults: bool = False) -> Any:
+    """Settings as plain tables and lists; keys at their default are left out unless asked for."""
     if isinstance(value, BaseModel):
-        return {
-            name: as_tree(getattr(value, name))
+        value = {
+            name: getattr(value, name)
             for name, field in type(value).model_fields.items()
-            if name == "kind"
+            if defaults
+            or name == "kind"
             or getattr(value, name) != field.get_default(call_default_factory=True)
         }
     if isinstance(value, Mapping):
-        return {key: as_tree(item) for key, item in value.items()}
+        return {key: as_tree(item, defaults=defaults) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [as_tree(item) for item in value]
+        return [as_tree(item, defaults=defaults) for item in value]
     return value
+
+
+def as_text(value: object) -> str:
+    """A path as text. A function or a basis from Python can only be named."""
+    if isinstance(value, Path):
+        return value.as_posix()
+    return str(getattr(value, "name", getattr(value, "__name__", value)))
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -124,6 +133,6 @@ def _named(name: str, entry: Any, known: Sequence[str], key: str) -> Tree:
     if not whole:
         hint = "The cap is tariff.max_surcharge." if name == "max_surcharge" else None
         raise UnknownKeyError(
-            f'{key}.{name}: the study has none of that name. {hint or suggestion(name, known)}'
+            f"{key}.{name}: the study has none of that name. {hint or suggestion(name, known)}"
         )
     return {"name": name, **entry}

@@ -8,7 +8,7 @@ from typing import Any
 import tomli_w
 
 from tariffopt.errors import InputError
-from tariffopt.settings.overrides import Tree
+from tariffopt.settings.overrides import Tree, as_text
 
 _QUOTED_PATH = re.compile(r'(\bpath"?\s*=\s*)("[^"\n]*"|\[[^\]]*\])')
 _TYPOGRAPHIC_QUOTES = "\u201c\u201d\u201e\u2018\u2019"
@@ -76,9 +76,6 @@ def _storable(value: Any) -> Any:
         return {str(key): _storable(item) for key, item in value.items()}
     if isinstance(value, list):
         return [_storable(item) for item in value]
-    if isinstance(value, Path):
-        return value.as_posix()
     if isinstance(value, str | int | float):
         return value
-    # A function or a basis from Python can only be named.
-    return "" if value is None else str(getattr(value, "name", getattr(value, "__name__", value)))
+    return "" if value is None else as_text(value)

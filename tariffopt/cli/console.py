@@ -1,0 +1,122 @@
+"""Results to standard output; progress, warnings and failures to standard error."""
+
+import logging
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.status import Status
+from rich.table import Table
+from rich.text import Text
+
+from tariffopt.errors import TariffoptError
+
+_INTERRUPTED = 130
+_QUIET_SECONDS = 2.0
+
+
+def _console(*, stderr: bool = False) -> Console:
+    """Users' text is never read as markup, and a log file's lines are never folded."""
+    terminal = (sys.stderr if stderr else sys.stdout).isatty()
+    width = None if terminal else 10_000
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+
+
+def say(text: str = "", style: str | None = None) -> None:
+    _console().print(text, style=style)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        _console(stderr=True).print(Text.assemble(("Warning: ", "yellow"), warning))
+
+
+def show_table(
+    title: str, header: Sequence[str], rows: Iterable[Sequence[str]], text: int = 1
+) -> None:
+    """The first ``text`` columns hold words, and the rest numbers."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for position, name in enumerate(header):
+        table.add_column(
+            Text(name), justify="left" if position < text else "right", overflow="fold"
+        )
+    for row in rows:
+        table.add_row(*map(Text, row))
+    say(f"\n{title}", "bold")
+    _console().print(table)
+
+
+def show_figures(figures: Iterable[tuple[str, str]]) -> None:
+    table = Table.grid(padding=(0, 2))
+    for name, value in figures:
+        table.add_row(Text(name, "bold"), Text(value))
+    _console().print(table)
+
+
+class _Progress(logging.Handler):
+    """A spinner on a terminal; elsewhere a line now and then, once the work has taken a while."""
+
+    def __init__(self) -> None:
+        super().__init__(logging.INFO)
+        self.console = _console(stderr=True)
+        self.status = Status("Starting", console=self.console)
+        self.last = time.monotonic()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if self.console.is_terminal:
+            self.status.update(Text(record.getMessage()))
+        elif time.monotonic() - self.last > _QUIET_SECONDS:
+            self.console.print(record.getMessage())
+            self.last = time.monotonic()
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    handler = _Progress()
+    loggers = [logging.getLogger(name) for name in ("tariffopt", "tariffopt_solvers")]
+    for logger in loggers:
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+    try:
+        with handler.status:
+            yield
+    finally:
+        for logger in loggers:
+            logger.removeHandler(handler)
+
+
+@contextmanager
+def reporting(debug: bool) -> Iterator[None]:
+    """End a command that fails with one message and its exit code."""
+    try:
+        yield
+    except typer.Exit:
+        raise
+    except KeyboardInterrupt:
+        _fail("Interrupted. Earlier results are as they were.", _INTERRUPTED)
+    except Exception as error:
+        if debug or isinstance(error, BrokenPipeError):
+            raise
+        known = as_known(error)
+        warn(known.trail.warnings if known.trail else ())
+        _fail(str(known), known.exit_code)
+
+
+def as_known(error: Exception) -> TariffoptError:
+    if isinstance(error, TariffoptError):
+        return error
+    if isinstance(error, MemoryError):
+        return TariffoptError("Memory ran out. Use fewer factors or levels, or fewer jobs.")
+    return TariffoptError(
+        f"This is a fault in tariffopt ({type(error).__name__}: {error}). Run again with --debug, "
+        "and report the traceback."
+    )
+
+
+def _fail(message: str, code: int) -> None:
+    _console(stderr=True).print(Text.assemble(("Error: ", "bold red"), message), soft_wrap=True)
+    raise typer.Exit(code)

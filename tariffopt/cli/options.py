@@ -1,0 +1,73 @@
+"""The arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from tariffopt.errors import InputError
+
+if TYPE_CHECKING:
+    from tariffopt.settings.data import FileFormat
+    from tariffopt.study import Study
+
+StudyFile = Annotated[Path, Argument(metavar="STUDY", help="The study file.")]
+Data = Annotated[Path | None, Option(metavar="FILE", help="Policies to use instead of data.path.")]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Override a key of the study; may be repeated."),
+]
+Scenario = Annotated[str | None, Option(metavar="NAME", help="Use this scenario alone.")]
+Jobs = Annotated[int, Option(min=1, metavar="N", help="Local processes to work on.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to work on.")]
+Force = Annotated[bool, Option("--force", help="Replace the output file if it exists.")]
+Debug = Annotated[bool, Option("--debug", help="Show the traceback of a failure.")]
+
+Encoding = Annotated[str | None, Option(help="The file's encoding, where it is ambiguous.")]
+Delimiter = Annotated[str | None, Option(help="The character between fields, likewise.")]
+Decimal = Annotated[str | None, Option(help="The decimal mark, likewise.")]
+Sheet = Annotated[str | None, Option(help="The workbook's sheet, likewise.")]
+HeaderRow = Annotated[int | None, Option(help="The line of the column names, likewise.")]
+
+
+def load_study(
+    path: Path, data: Path | None, assignments: list[str] | None, scenario: str | None = None
+) -> "Study":
+    """The command line has the last word: --set also overrides what a scenario says."""
+    from tariffopt.settings.overrides import parse_assignment
+    from tariffopt.study import Study
+
+    overrides = dict(map(parse_assignment, assignments or ()))
+    study = Study.from_toml(path, set=overrides, data=data)
+    if scenario is None:
+        return study
+    own = {k: v for k, v in overrides.items() if not k.startswith(("scenarios", "sweep"))}
+    return study.scenario(scenario).replace(own | ({"data.path": data.absolute()} if data else {}))
+
+
+def file_format(
+    encoding: str | None,
+    delimiter: str | None,
+    decimal: str | None,
+    sheet: str | None,
+    header_row: int | None,
+) -> "FileFormat":
+    from pydantic import ValidationError
+
+    from tariffopt.settings.data import FileFormat
+    from tariffopt.settings.messages import explain
+
+    keys = ("encoding", "delimiter", "decimal", "sheet", "header_row")
+    given = dict(zip(keys, (encoding, delimiter, decimal, sheet, header_row), strict=True))
+    try:
+        return FileFormat.model_validate(given)
+    except ValidationError as error:
+        raise explain(error, FileFormat) from None
+
+
+def check_output(out: Path, force: bool, *inputs: Path) -> None:
+    """A single output file has no record of who wrote it, so only the user may have it replaced."""
+    if out.exists() and any(given.exists() and out.samefile(given) for given in inputs):
+        raise InputError(f"{out} is also an input; write to another file.")
+    if out.exists() and not force:
+        raise InputError(f"{out} exists. Choose another name, or add --force to replace it.")

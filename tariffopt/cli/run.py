@@ -1,0 +1,91 @@
+"""tariffopt run, and tariffopt demo."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tariffopt.cli import options
+from tariffopt.cli.console import as_known, progress, reporting, say, warn
+
+if TYPE_CHECKING:
+    from tariffopt.study import Study
+
+
+def run(
+    study: options.StudyFile,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The results' folder.")] = Path("out"),
+    data: options.Data = None,
+    assignments: options.Set = None,
+    scenario: options.Scenario = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    debug: options.Debug = False,
+) -> None:
+    """Find a study's optimal tariff, or that of each of its scenarios."""
+    with reporting(debug):
+        _run(lambda: options.load_study(study, data, assignments, scenario), out, jobs, scheduler)
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path("demo"),
+    debug: options.Debug = False,
+) -> None:
+    """Write a simulated motor portfolio and its study, and run it."""
+    from tariffopt.demo import write_demo
+
+    with reporting(debug):
+        study = write_demo(folder)
+        _run(lambda: options.load_study(study, None, None), folder / "out", 1, None)
+        say(f"Edit {study}, then: tariffopt run {study} --out {folder / 'out'}")
+
+
+def _run(load: Callable[[], "Study"], out: Path, jobs: int, scheduler: str | None) -> None:
+    from tariffopt.output.files import WriteError
+    from tariffopt.output.folder import publish_files
+    from tariffopt.output.render import render_failure
+
+    study = None
+    try:
+        study = load()
+        work = _run_scenarios if study.scenarios or study.sweep else _run_alone
+        work(study, out, jobs, scheduler)
+    except (WriteError, typer.Exit, BrokenPipeError):
+        raise
+    except Exception as error:
+        # The last run's tariff must not stay behind, looking like this one's.
+        try:
+            warn(publish_files(out, render_failure(as_known(error), study)))
+        except WriteError as unwritten:
+            warn([f"{unwritten} Any tariff there is not this run's."])
+        raise
+
+
+def _run_alone(study: "Study", out: Path, jobs: int, scheduler: str | None) -> None:
+    from tariffopt.cli.summary import show_result
+    from tariffopt.output.folder import check_ready
+    from tariffopt.output.render import USUAL_FILES
+
+    check_ready(out, USUAL_FILES)
+    with progress():
+        result = study.run(jobs=jobs, scheduler=scheduler)
+        notes = result.write(out)
+    show_result(result)
+    warn([*result.warnings, *notes])
+    say(f"\nResults are in {out}: open report.html, or tariff.xlsx to sign.")
+
+
+def _run_scenarios(study: "Study", out: Path, jobs: int, scheduler: str | None) -> None:
+    from tariffopt.cli.summary import show_scenarios
+
+    with progress():
+        table = study.run_scenarios(out=out, jobs=jobs, scheduler=scheduler)
+    show_scenarios(table)
+    warn(table.attrs["warnings"])
+    lost = table[table["exit_code"] > 0]
+    for reason, names in lost.groupby("reason", sort=False)["scenario"]:
+        warn([f"No tariff for {'; '.join(names)}: {reason}"])
+    say(f"\nResults are in {out}: open report.html, or scenarios.csv.")
+    if len(lost) == len(table):
+        raise typer.Exit(int(lost["exit_code"].iloc[0]))

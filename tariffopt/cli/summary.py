@@ -1,0 +1,130 @@
+"""A run, and a study's scenarios, at a glance."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import pandas as pd
+
+from tariffopt.cli.console import say, show_figures, show_table
+from tariffopt.result import Result
+from tariffopt.wording import money, percent, small_percent
+
+_MOST_LEVELS = 30
+_MOST_SETTERS = 5
+
+
+def show_result(result: Result) -> None:
+    header = ["Factor", "Level", "Held by", "Exposure", "Indicated", "Selected"]
+    show_table("Rating table", header, _rating_rows(result), text=3)
+    if result.rules:
+        say("\nRules", "bold")
+        show_figures(
+            (rule.name, f"{rule.description[0].upper()}{rule.description[1:]}. {rule.sentence}")
+            for rule in result.rules
+        )
+    _show_price_setters(result.price_setters)
+    say()
+    show_figures(_figures(result))
+
+
+def _rating_rows(result: Result) -> Iterator[list[str]]:
+    tariff, targets = result.tariff, result.targets
+    for column, factor in sorted(enumerate(tariff.factors), key=lambda f: f[1].name != tariff.base):
+        shown: Callable[[float], str] = money if factor.name == tariff.base else "{:.3f}".format
+        volume = pd.Series(targets.volume).groupby(targets.codes[:, column]).sum()
+        for at, level in enumerate(factor.levels[:_MOST_LEVELS]):
+            yield [
+                "" if at else factor.name,
+                level,
+                ", ".join(result.held_by.get((factor.name, level), ())),
+                f"{volume.get(at, 0):,.0f}",
+                shown(result.indicated.values[factor.name][at]),
+                shown(tariff.values[factor.name][at]),
+            ]
+        if (more := len(factor.levels) - _MOST_LEVELS) > 0:
+            yield ["", f"and {more:,} more", "", "", "", ""]
+
+
+def _show_price_setters(setters: pd.DataFrame) -> None:
+    if setters.empty:
+        return
+    names = list(setters.columns[:-3])
+    rows = [
+        [*row[:-3], f"{row[-3]:,.2f}", money(row[-2]), small_percent(row[-1])]
+        for row in setters.head(_MOST_SETTERS).to_numpy()
+    ]
+    header = [*names, "Exposure", "Target", "Share of premium"]
+    show_table("Cells that set the price", header, rows, text=len(names))
+
+
+def _figures(result: Result) -> Iterator[tuple[str, str]]:
+    yield "Status", f"{result.status}: gap {result.gap:.1e}, checked, solved by {result.solver}"
+    yield "Total premium", money(result.total_premium)
+    yield "Expected loss", money(result.expected_loss)
+    yield "Loss ratio", percent(result.loss_ratio)
+    if observed := result.observed_cost:
+        off = result.fitted_cost / observed - 1
+        yield (
+            "Fitted cost",
+            f"{money(result.fitted_cost)} against {money(observed)} observed ({off:+.2%})",
+        )
+    if result.study.tariff.objective == "closest":
+        yield "Deviance", money(result.objective)
+    yield "Largest surcharge", percent(result.tariff.combined_surcharge)
+    yield _unconstrained(result)
+    if result.continuous_objective is not None:
+        unit = "premium" if result.study.tariff.objective == "cheapest" else "deviance"
+        yield (
+            "Grid",
+            f"adds {money(max(result.objective - result.continuous_objective, 0))} of {unit}",
+        )
+    yield from _risk_figures(result)
+
+
+def _unconstrained(result: Result) -> tuple[str, str]:
+    other = result.glm_tariff or result.indicated
+    total = result.total_of(other)
+    extra = result.total_premium - total
+    change = f"{money(abs(extra))} ({abs(extra) / total:.2%}) {'more' if extra > 0 else 'less'}"
+    return (
+        "GLM tariff" if result.glm_tariff else "Without rules",
+        f"collects {money(total)} with surcharges up to {percent(other.combined_surcharge)}; "
+        f"this tariff collects {change if abs(extra) > 1e-7 * total else 'the same'}",
+    )
+
+
+def _risk_figures(result: Result) -> Iterator[tuple[str, str]]:
+    if total := result.targets.risk_total:
+        error = f", Monte Carlo error {money(total.standard_error)}" if total.standard_error else ""
+        yield "Risk total", f"{money(total.amount)} ({total.method}{error})"
+    if result.loading:
+        yield "Loading", f"{result.loading:.6g} ({result.study.premium.principle})"
+    if shortfall := result.shortfall:
+        bound = "" if shortfall.method == "exact" else "at most "
+        yield (
+            "Chance of a shortfall",
+            f"{bound}{small_percent(shortfall.overall)} overall, "
+            f"{bound}{small_percent(shortfall.worst)} in the worst segment",
+        )
+
+
+def show_scenarios(table: pd.DataFrame) -> None:
+    rows = [
+        [
+            row["scenario"],
+            row["status"],
+            figure(row["total_premium"], money),
+            figure(row["objective"], money) if row["objective_kind"] == "closest" else "",
+            figure(row["loss_ratio"], "{:.1%}".format),
+            figure(row["combined_surcharge"], percent),
+            figure(row["gap"], "{:.1e}".format),
+        ]
+        for _, row in table.iterrows()
+    ]
+    header = ["Scenario", "Status", "Total premium", "Deviance", "Loss ratio", "Surcharge", "Gap"]
+    show_table("Scenarios", header, rows, text=2)
+
+
+def figure(value: float, shown: Callable[[float], str]) -> str:
+    """A number that may be missing."""
+    return "" if math.isnan(value) else shown(value)

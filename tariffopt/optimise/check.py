@@ -1,0 +1,130 @@
+"""The verdict on any tariff: which rules it breaks, and how far it is from the optimum."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import tariffopt_formulations as form
+import tariffopt_solvers as solvers
+from tariffopt.data.portfolio import Portfolio
+from tariffopt.errors import InfeasibleError, SolverError, listing
+from tariffopt.optimise.given_tariff import values_for
+from tariffopt.optimise.optimum import Optimum
+from tariffopt.optimise.problem import Task
+from tariffopt.optimise.rule_words import describe
+from tariffopt.optimise.solve import optimum_of, solve_task
+from tariffopt.premium.targets import Targets
+from tariffopt.settings.study import StudySettings
+from tariffopt.tariff import Tariff
+from tariffopt.wording import small_percent
+
+
+@dataclass(frozen=True)
+class Breach:
+    """A limit that the tariff passes, at the place where it passes it most."""
+
+    rule: str
+    parameter: str | None
+    amount: float
+    """How far past the limit, as a share."""
+    count: int
+    """The levels, pairs of levels or cells that break it."""
+    sentence: str
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A tariff judged by a study."""
+
+    tariff: Tariff
+    breaches: tuple[Breach, ...]
+    objective: float
+    total_premium: float
+    optimum: Optimum | None
+    """None where the study has none; a warning says why."""
+    distance: float | None
+    """(objective - the optimum's) / total premium; negative only by breaking rules, or the gap."""
+    largest_difference: float | None
+    """The largest share by which a cell's premium differs from the optimum's."""
+    warnings: tuple[str, ...]
+
+    @property
+    def obeys(self) -> bool:
+        return not self.breaches
+
+
+def judge(
+    study: StudySettings,
+    portfolio: Portfolio,
+    targets: Targets,
+    tariff: Tariff | str | Path,
+    tolerance: float,
+) -> Verdict:
+    task = Task.of(study, portfolio, targets)
+    written = values_for(task, tariff)
+    values = written if task.problem.on_grid else _rebased(task.problem, written)
+    warnings = list(_rebasing_note(task, written, values))
+    measured = solvers.check(task.problem, values)
+    breaches = tuple(_breach(task, v) for v in measured.violations if v.amount > tolerance)
+    optimum = distance = difference = None
+    try:
+        optimum = optimum_of(task, solve_task(task, explain=False))
+    except (InfeasibleError, SolverError) as error:
+        warnings.append(f"There is no optimum to compare with. {error}")
+    else:
+        distance = (measured.objective - optimum.objective) / measured.total_premium
+        ratios = task.problem.premiums(values) / optimum.tariff.premiums(targets.codes)
+        difference = float(np.abs(ratios - 1).max())
+        warnings += optimum.warnings if optimum.status == "feasible" else ()
+    return Verdict(
+        task.tariff(values),
+        breaches,
+        measured.objective,
+        measured.total_premium,
+        optimum,
+        distance,
+        difference,
+        tuple(warnings),
+    )
+
+
+def _rebased(problem: form.Problem, values: form.Values) -> form.Values:
+    """The same premiums, with the level at 1 that the study's limits are measured from."""
+    rebased = list(values)
+    for at in problem.surcharged:
+        reference = problem.factors[at].reference
+        anchor = values[at].min() if reference is None else values[at][reference]
+        rebased[at], rebased[problem.base] = values[at] / anchor, rebased[problem.base] * anchor
+    return tuple(rebased)
+
+
+def _rebasing_note(task: Task, written: form.Values, judged: form.Values) -> Iterator[str]:
+    moved = [at for at in task.problem.surcharged if not np.allclose(written[at], judged[at])]
+    if moved:
+        yield (
+            f"{listing(task.targets.factors[at].name for at in moved)}: the reference level, or "
+            "else the cheapest, is not at 1. The tariff was judged after rebasing it so, which "
+            "changes no premium."
+        )
+
+
+def _breach(task: Task, found: form.Violation) -> Breach:
+    sentence = (
+        f"Asks that {describe(task.study, found.rule)}; missed by {small_percent(found.amount)}"
+    )
+    if place := _place(task, found):
+        sentence += f" at {place}"
+    if found.value is not None and found.limit is not None:
+        sentence += f" ({found.value:,.8g} against {found.limit:,.8g})"
+    if found.count > 1:
+        sentence += f", the worst of {found.count:,} places"
+    return Breach(found.rule, found.parameter, found.amount, max(found.count, 1), f"{sentence}.")
+
+
+def _place(task: Task, found: form.Violation) -> str:
+    if found.factor is None:
+        return task.cell_name(found.levels) if found.levels else ""
+    factor = task.targets.factors[found.factor]
+    return f"{factor.name} {' and '.join(factor.levels[level] for level in found.levels)}"

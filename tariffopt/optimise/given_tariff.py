@@ -1,0 +1,81 @@
+"""A tariff from outside, laid on the factors and levels of a study."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from tariffopt.errors import InputError, listing
+from tariffopt.optimise.problem import Task, as_input_error
+from tariffopt.reading import read_table
+from tariffopt.reading.names import matches
+from tariffopt.tariff import Tariff
+from tariffopt_formulations import Values
+
+Entry = tuple[str, str, str, float]
+"""Where it stands, factor, level and value."""
+
+
+def values_for(task: Task, given: Tariff | str | Path) -> Values:
+    """One value for each level of the study's rated factors."""
+    if isinstance(given, Tariff):
+        entries = _tariff_entries(task, given)
+    elif Path(given).suffix.lower() in (".json", ".xlsx", ".xlsm"):
+        entries = _tariff_entries(task, Tariff.load(given))
+    else:
+        entries = _table_entries(Path(given))
+    factors = task.targets.factors
+    values = tuple(np.full(len(factor.levels), np.nan) for factor in factors)
+    for where, name, level, value in entries:
+        with as_input_error(f"{where}: "):
+            at = _factor_position(task, name)
+            index = factors[at].find(level)
+            if not np.isnan(values[at][index]):
+                raise InputError(f"{name} {level} stands twice; keep one of the two.")
+            values[at][index] = value
+    missing = [
+        f"{factor.name} {factor.levels[level]}"
+        for factor, column in zip(factors, values, strict=True)
+        for level in np.flatnonzero(np.isnan(column))
+    ]
+    if missing:
+        raise InputError(f"The tariff has no value for {listing(missing)}. Add the missing levels.")
+    return tuple(task.tariff(values).values.values())
+
+
+def _factor_position(task: Task, name: str) -> int:
+    names = [factor.name for factor in task.targets.factors]
+    found = matches(name, names)
+    if len(found) != 1:
+        raise InputError(f'the study does not rate "{name}"; it rates {listing(names)}.')
+    return found[0]
+
+
+def _table_entries(path: Path) -> Iterator[Entry]:
+    table = read_table(path, expect=["factor", "level", "value"])
+    columns = (
+        table.column("factor"),
+        table.column("level"),
+        table.numbers("value", allow_empty=False),
+    )
+    for line, name, level, value in zip(table.lines, *columns, strict=True):
+        yield f"{table.name}, line {line}", name, level, value
+
+
+def _tariff_entries(task: Task, tariff: Tariff) -> Iterator[Entry]:
+    if tariff.base != task.study.base:
+        raise InputError(
+            f"The tariff's base factor is {tariff.base}, but the study's is {task.study.base}. "
+            f'Set tariff.base = "{tariff.base}".'
+        )
+    for theirs in tariff.factors:
+        ours = task.targets.factors[_factor_position(task, theirs.name)]
+        if (theirs.sources, theirs.groups) != (ours.sources, ours.groups):
+            raise InputError(
+                f"The tariff and the study give {ours.name} different columns, bands or groups. "
+                f"Make factors.{ours.name} the same as when the tariff was made."
+            )
+        # A level that these policies lack has no bearing on their premiums.
+        for level, value in zip(theirs.levels, tariff.values[theirs.name], strict=True):
+            if level in ours.levels:
+                yield "The tariff", theirs.name, level, value

@@ -1,0 +1,131 @@
+"""What a rule demands, and what loosening it is worth, in an underwriter's words."""
+
+import math
+
+from tariffopt.errors import listing
+from tariffopt.optimise.optimum import RuleReport
+from tariffopt.settings import rules as keys
+from tariffopt.settings.study import StudySettings
+from tariffopt.wording import money, percent, small_percent
+from tariffopt_formulations import COVER, GRID, TOTAL
+from tariffopt_solvers import RuleEffect, Solution
+
+
+def find_rule(study: StudySettings, name: str) -> keys.AnyRule | None:
+    return next((rule for rule in study.enabled_rules if rule.name == name), None)
+
+
+def describe(study: StudySettings, name: str) -> str:
+    """A rule of the study, or one of the limits that its [tariff] table sets."""
+    if rule := find_rule(study, name):
+        return _describe_rule(rule, study.base)
+    if name == keys.CAP_NAME:
+        return f"all surcharges together are at most {percent(study.tariff.max_surcharge or 0)}"
+    if name == GRID:
+        return _describe_grid(study)
+    return {
+        COVER: "every cell's premium covers its target",
+        TOTAL: "the tariff collects the total of the targets",
+    }.get(name, "a constraint of your own")
+
+
+def _describe_grid(study: StudySettings) -> str:
+    steps = {
+        study.factors[f].step or study.tariff.step for f in study.rated_factors if f != study.base
+    }
+    parts = []
+    if sizes := sorted(step for step in steps if step):
+        parts.append(f"multipliers move in steps of {' or '.join(map(percent, sizes))} from 1")
+    if study.tariff.base_step:
+        parts.append(f"base premiums are multiples of {study.tariff.base_step:g}")
+    return " and ".join(parts)
+
+
+def _describe_rule(rule: keys.AnyRule, base: str) -> str:
+    levels = getattr(rule, "levels", None)
+    subject = f"{getattr(rule, 'factor', '')} {listing(levels) if levels else ''}".strip()
+    match rule:
+        case keys.Bounds():
+            noun = "base premium" if rule.factor == base else "multiplier"
+            return f"each {noun} of {subject} is {_between(rule.min, rule.max)}"
+        case keys.Monotone():
+            verb = "falls" if rule.direction == "increasing" else "rises"
+            return f"the price never {verb} from one level of {subject} to the next"
+        case keys.MaxJump():
+            return f"neighbouring levels of {subject} differ by at most {percent(rule.max)}"
+        case keys.Same():
+            return f"{subject} share one value"
+        case keys.PremiumRange():
+            return f"every premium is {_between(rule.min, rule.max)}"
+        case keys.Cover():
+            return f"every cell's premium is at least {percent(rule.min)} of its target"
+        case keys.MaxChange():
+            moves = {"rises": rule.up, "falls": rule.down}
+            limits = [f"{v} by more than {percent(x)}" for v, x in moves.items() if x is not None]
+            whose = "policy's" if rule.per == "policy" else "cell's average"
+            return f"no {whose} premium {' or '.join(limits)}"
+    return "a rule of your own"
+
+
+def _between(lowest: float | None, highest: float | None) -> str:
+    if lowest is None or highest is None:
+        return f"at most {highest:,.6g}" if lowest is None else f"at least {lowest:,.6g}"
+    return f"{lowest:,.6g}" if lowest == highest else f"between {lowest:,.6g} and {highest:,.6g}"
+
+
+def report(study: StudySettings, effect: RuleEffect, solution: Solution) -> RuleReport:
+    rule = find_rule(study, effect.rule)
+    kind = rule.kind if rule else effect.rule if effect.rule in (keys.CAP_NAME, COVER) else "custom"
+    sentence = _worth(study, rule, effect, solution.continuous_objective or solution.objective or 0)
+    if solution.explained_without_grid:
+        sentence += " This comes from the continuous problem, without the grid."
+    return RuleReport(
+        effect.rule,
+        kind,
+        describe(study, effect.rule),
+        effect.parameter,
+        effect.value,
+        effect.binding,
+        effect.shadow_price,
+        effect.cost_if_dropped,
+        "premium" if study.tariff.objective == "cheapest" else "deviance",
+        sentence,
+    )
+
+
+def _worth(
+    study: StudySettings, rule: keys.AnyRule | None, effect: RuleEffect, objective: float
+) -> str:
+    if not effect.binding:
+        return "Not binding: the tariff would be no better without it."
+    if effect.parameter is None or effect.value is None:
+        change, gain = "Dropping it", effect.cost_if_dropped
+    else:
+        change, nudge = _nudge(study.base, rule, effect.parameter, effect.value)
+        gain = None if effect.shadow_price is None else abs(effect.shadow_price) * nudge
+    if gain is None:
+        return "Binding, but what loosening it is worth could not be worked out."
+    if gain <= 1e-9 * objective:
+        return "At its limit, but loosening it alone gains nothing."
+    size = f"about {money(gain)}" + (f" ({small_percent(gain / objective)})" if objective else "")
+    if study.tariff.objective == "cheapest":
+        return f"{change} would lower the total premium by {size}."
+    return f"{change} would bring premiums closer to their targets: the deviance falls by {size}."
+
+
+def _nudge(base: str, rule: keys.AnyRule | None, parameter: str, value: float) -> tuple[str, float]:
+    """A small, round loosening of the parameter, in words and as a number."""
+    on_base = isinstance(rule, keys.Bounds) and rule.factor == base
+    in_money = on_base or isinstance(rule, keys.PremiumRange)
+    nudge = 10.0 ** math.floor(math.log10(value / 50)) if in_money else 0.01
+    looser = value - nudge if parameter == "min" else value + nudge
+    plain = in_money or isinstance(rule, keys.Bounds)
+    old, new = (f"{x:,.6g}" if plain else percent(x) for x in (value, looser))
+    limit = {
+        keys.CAP_NAME: "the cap",
+        "min": "the minimum",
+        "max": "the maximum",
+        "up": "the largest rise",
+        "down": "the largest fall",
+    }[parameter]
+    return f"{'Lowering' if parameter == 'min' else 'Raising'} {limit} from {old} to {new}", nudge

@@ -1,0 +1,79 @@
+"""All scenarios of a study: shared stages once, the rest on the workers."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from tariffopt.errors import TariffoptError
+from tariffopt.output.folder import open_folder
+from tariffopt.output.manifest import Files
+from tariffopt.scenarios.outcome import Job, Outcome, failed, run_job, scenario_table
+from tariffopt.scenarios.plan import Scenario, plan_scenarios
+from tariffopt.scenarios.sharing import Fitted, SharedStages
+from tariffopt.scenarios.store import ScenarioStore, fingerprint
+from tariffopt.workers import Workers
+
+if TYPE_CHECKING:
+    from tariffopt.study import Study
+
+log = logging.getLogger(__name__)
+
+_ALONE = Scenario("study", "study", "", {}, {})
+
+
+def run_scenarios(
+    study: "Study",
+    frame: pd.DataFrame | None,
+    claims: pd.DataFrame | None,
+    folder: Path | None,
+    workers: Workers,
+) -> pd.DataFrame:
+    """The table of scenarios.csv with each ``tariff``; ``attrs["warnings"]`` has all warnings."""
+    planned = plan_scenarios(study) or [_ALONE]
+    outcomes: dict[str, Outcome] = {}
+    with nullcontext() if folder is None else open_folder(folder):
+        store = None if folder is None else ScenarioStore(folder, planned)
+        shared = SharedStages(frame, claims, workers)
+        for scenario, outcome, files in _outcomes(study, planned, shared, store):
+            outcomes[scenario.name] = outcome
+            if store and files:
+                store.add(scenario, files)
+            log.info("Finished %d of %d scenarios", len(outcomes), len(planned))
+        table = scenario_table(planned, outcomes)
+        tariffs = {s.name: tariff for s in planned if (tariff := outcomes[s.name].tariff)}
+        notes = store.publish(table, tariffs) if store else []
+    table["tariff"] = pd.Series(
+        {at: tariffs.get(s.name) for at, s in enumerate(planned)}, dtype=object
+    )
+    warnings = [warning for s in planned for warning in outcomes[s.name].record["warnings"]]
+    table.attrs["warnings"] = list(dict.fromkeys([*warnings, *notes]))
+    return table
+
+
+def _outcomes(
+    study: "Study", planned: Sequence[Scenario], shared: SharedStages, store: ScenarioStore | None
+) -> Iterator[tuple[Scenario, Outcome, Files]]:
+    jobs: list[Job] = []
+    starts: dict[str, Fitted] = {}
+    # A DataFrame has no file to hash, so nothing shows that it is the same as last time.
+    resumable = store is not None and shared.frame is None and shared.claims is None
+    for scenario in planned:
+        variant = None
+        try:
+            variant = study.apply(scenario)
+            variant.check_pair()
+            mark = fingerprint(variant, shared.portfolio(variant)[0]) if resumable else None
+            if store and (outcome := store.finished(scenario, mark)):
+                yield scenario, outcome, {}
+                continue
+            starts[scenario.name] = shared.fitted(variant)
+        except TariffoptError as error:
+            yield scenario, *failed(error, variant)
+        else:
+            jobs.append(Job(scenario, variant, store is not None, mark))
+    for at, (outcome, files) in shared.workers.as_finished(run_job, starts, jobs):
+        yield jobs[at].scenario, outcome, files
