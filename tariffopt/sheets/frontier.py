@@ -38,14 +38,14 @@ def frontiers(table: pd.DataFrame, swept: Sequence[str]) -> Iterator[Frontier]:
         solved = [
             (r, value) for r, value in zip(records, costs, strict=True) if math.isfinite(value)
         ]
-        varied = [key for key in swept if len({label(r[key]) for r, _ in solved}) > 1]
+        varied = [key for key in swept if len({_label(r[key]) for r, _ in solved}) > 1]
         for key in varied:
             yield _frontier(records, costs, key, swept, cost, style)
         if not varied and len(solved) > 1:
             yield _by_scenario(solved, cost, style)
 
 
-def label(value: Any) -> str:
+def _label(value: Any) -> str:
     """A swept value as it would be typed."""
     if is_missing(value):
         return "none"
@@ -72,12 +72,12 @@ def _frontier(
 ) -> Frontier:
     lines: dict[str, dict[str, float]] = {}
     for record, value in zip(records, costs, strict=True):
-        lines.setdefault(_line_name(record, key, swept), {})[label(record[key])] = value
+        lines.setdefault(_line_name(record, key, swept), {})[_label(record[key])] = value
     names = [name for name, line in lines.items() if any(map(math.isfinite, line.values()))]
     notes = []
     if len(names) > _MOST_LINES:
         notes.append(f"{_MOST_LINES} of {len(names):,} lines are drawn; the table has them all.")
-    values = {label(record[key]): record[key] for record in records}
+    values = {_label(record[key]): record[key] for record in records}
     numbers = sorted((x for x in values if _is_number(values[x])), key=lambda x: float(values[x]))
     words = [x for x in values if not _is_number(values[x])]
     to_scale = len(numbers) > 1 and (not words or len(values) > 12)
@@ -102,7 +102,7 @@ def _frontier(
 def _line_name(record: Record, key: str, swept: Sequence[str]) -> str:
     last = [other.rsplit(".", 1)[-1] for other in swept]
     others = [
-        f"{short if last.count(short) == 1 else other} = {label(record[other])}"
+        f"{short if last.count(short) == 1 else other} = {_label(record[other])}"
         for other, short in zip(swept, last, strict=True)
         if other != key
     ]

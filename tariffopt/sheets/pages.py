@@ -1,9 +1,11 @@
 """Fill the templates of the pages. Each extends page.html and may use the macros in parts.html."""
 
+import re
 from functools import cache
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
 from tariffopt import __version__
 
@@ -15,7 +17,7 @@ def render_page(template: str, /, **content: Any) -> str:
 
 @cache
 def _environment() -> Environment:
-    return Environment(
+    environment = Environment(
         loader=PackageLoader("tariffopt.sheets"),
         autoescape=True,
         undefined=StrictUndefined,
@@ -23,3 +25,10 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
+    environment.filters["breakable"] = _breakable
+    return environment
+
+
+def _breakable(text: str) -> Markup:
+    """Escaped text that may wrap between the parts of a name such as "step=0.05,epsilon=0.1"."""
+    return Markup("<wbr>").join(re.split(r"(?<=,)(?=[A-Za-z])|(?<=\w)(?==)", text))

@@ -24,7 +24,7 @@ from tariffopt.sheets.display import (
     columns_of,
     is_missing,
 )
-from tariffopt.sheets.frontier import frontiers, label, spread
+from tariffopt.sheets.frontier import frontiers, spread
 from tariffopt.sheets.pages import render_page
 from tariffopt.tariff import Tariff
 
@@ -60,7 +60,7 @@ def scenario_report_html(
         "scenarios.html",
         figures=list(_figures(table, solved)),
         frontiers=list(frontiers(table, swept)),
-        scenarios=_scenario_table(table, swept),
+        scenarios=_scenario_table(table),
         links=[
             f"{quote(str(folder), safe='')}/report.html"
             if done and not is_missing(folder)
@@ -77,7 +77,7 @@ def _figures(table: pd.DataFrame, solved: "pd.Series[bool]") -> Iterator[Figure]
     proved = int((table["status"] == "optimal").sum())
     yield Figure("Scenarios", len(table), COUNT)
     yield Figure("With a tariff", int(solved.sum()), COUNT, f"{proved:,} proved optimal")
-    yield Figure("Without", int((~solved).sum()), COUNT)
+    yield Figure("Without a tariff", int((~solved).sum()), COUNT)
     totals, names = table["total_premium"][solved].to_numpy(float), table["scenario"][solved]
     if not len(totals):
         return
@@ -89,16 +89,16 @@ def _figures(table: pd.DataFrame, solved: "pd.Series[bool]") -> Iterator[Figure]
         yield Figure(f"{word} total premium", totals[at], style, str(names.iloc[at]))
 
 
-def _scenario_table(table: pd.DataFrame, swept: Sequence[str]) -> Listing:
-    """A scenario's name holds its swept values already, so they get columns only where few."""
+def _scenario_table(table: pd.DataFrame) -> Listing:
+    """The swept values need no columns, since each scenario's name holds them."""
     total = amounts(float(table["total_premium"].astype(float).max()))
     closest = table["objective_kind"].isin(["closest"])
     loading = table["loading"].astype(float)
     shown = table.assign(
         deviance=table["objective"].where(closest), loading=loading if (loading > 0).any() else None
     )
-    keys = [Column(key, list(map(label, table[key]))) for key in swept if len(swept) <= 3]
     wanted = [
+        ("scenario", "Scenario", TEXT),
         ("status", "Status", TEXT),
         ("total_premium", "Total premium", total),
         ("deviance", "Deviance", total),
@@ -108,9 +108,8 @@ def _scenario_table(table: pd.DataFrame, swept: Sequence[str]) -> Listing:
         ("risk_total", "Total loss to pay for", total),
         ("gap", "Gap", _GAP),
     ]
-    names = Column("Scenario", table["scenario"].tolist())
     note = "The gap is how much better a tariff could still be, as a share of its total premium."
-    return Listing((names, *keys, *columns_of(shown, wanted)), note=note)
+    return Listing(columns_of(shown, wanted), note=note)
 
 
 def _comparisons(tariffs: Mapping[str, Tariff]) -> Iterator[_Comparison]:
