@@ -8,6 +8,7 @@ and standard errors; the peers are handed their rows already banded.
 
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -95,7 +96,9 @@ def _refit_loop(
 
     fitted = fit(policies["numclaims"].to_numpy(float), policies["claimcst0"].to_numpy())
     start = time.process_time()
-    totals = [draw(*fit(*draw(*fitted)))[1].sum() for _ in range(replicates)]
+    # A body type without claims in a replicate makes statsmodels warn of a singular matrix.
+    with warnings.catch_warnings(action="ignore"):
+        totals = [draw(*fit(*draw(*fitted)))[1].sum() for _ in range(replicates)]
     return time.process_time() - start, np.array(totals)
 
 
