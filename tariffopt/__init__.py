@@ -16,6 +16,7 @@ _MODULES = {
     "settings.basis": ["Basis"],
     "sheets.impact": ["premium_changes"],
     "sheets.rating": ["loss_ratios", "rating_table"],
+    "settings.rules": ["CustomRule"],
     "study": ["Study"],
     "tariff": ["Tariff"],
     "validation": [

@@ -9,9 +9,11 @@ import typer
 from tariffopt import __version__
 from tariffopt.cli.check import check
 from tariffopt.cli.compare import compare
+from tariffopt.cli.credibility import credibility
 from tariffopt.cli.init import init
 from tariffopt.cli.price import price, sql
 from tariffopt.cli.run import demo, run
+from tariffopt.cli.validate import validate
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -19,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, init, run, price, sql, check, compare):
+for command in (demo, init, run, price, sql, check, compare, validate, credibility):
     app.command()(command)
 
 

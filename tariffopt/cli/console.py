@@ -5,6 +5,7 @@ import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 import typer
 from rich import box
@@ -14,6 +15,9 @@ from rich.table import Table
 from rich.text import Text
 
 from tariffopt.errors import TariffoptError
+
+if TYPE_CHECKING:
+    from tariffopt.sheets.display import Listing
 
 _INTERRUPTED = 130
 _QUIET_SECONDS = 2.0
@@ -47,14 +51,30 @@ def show_table(
     for row in rows:
         table.add_row(*map(Text, row))
     say(f"\n{title}", "bold")
-    _console().print(table)
+    _print_table(table)
+
+
+def show_listing(listing: "Listing") -> None:
+    """A table of the pages whose first column alone holds words, and its note."""
+    rows = ([style(value) for value, style in row] for row in listing.rows())
+    show_table(listing.title, [column.title for column in listing.columns], rows)
+    if listing.note:
+        say(listing.note, "dim")
 
 
 def show_figures(figures: Iterable[tuple[str, str]]) -> None:
     table = Table.grid(padding=(0, 2))
     for name, value in figures:
         table.add_row(Text(name, "bold"), Text(value))
-    _console().print(table)
+    _print_table(table)
+
+
+def _print_table(table: Table) -> None:
+    console = _console()
+    with console.capture() as captured:
+        console.print(table)
+    for line in captured.get().splitlines():
+        print(line.rstrip())
 
 
 class _Progress(logging.Handler):

@@ -9,6 +9,7 @@ from tariffopt.optimise.problem import Task
 from tariffopt.optimise.rule_words import describe
 from tariffopt.settings.rules import CAP_NAME, MaxChange
 from tariffopt.wording import money, round_outward
+from tariffopt_formulations import COVER
 
 
 def failure(task: Task, solution: solvers.Solution) -> TariffoptError:
@@ -47,7 +48,7 @@ def _ways_out(conflict: solvers.Conflict, remedies: list[Remedy]) -> Iterator[st
         name = remedy.rule if remedy.rule == CAP_NAME else f"{remedy.rule}.{remedy.parameter}"
         side = "least" if remedy.value > found.current else "most"
         notes = [f"now {found.current:,.10g}"]
-        if remedy.key == "rules.cover.min" and found.current == 1:
+        if remedy.rule == COVER and found.current == 1:
             notes.append('set it in a rule of kind "cover"')
         if not found.sufficient:
             notes.append("other rules would then still conflict")

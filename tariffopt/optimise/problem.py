@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.core.expr.relational_expr import RelationalExpression
 
 import tariffopt_formulations as form
 from tariffopt.data.factor import Factor
@@ -155,7 +156,7 @@ def _state(
     several = isinstance(stated, Iterator | list | tuple)
     block.rows = pyo.ConstraintList()
     for row in stated if several else [stated]:
-        if not (hasattr(row, "is_expression_type") and row.is_expression_type()):
+        if not isinstance(row, RelationalExpression):
             raise InputError(
                 f"A custom rule must give Pyomo constraints on u[factor, level], but gave {row!r}."
             )

@@ -16,7 +16,7 @@ from tariffopt.optimise.rule_words import report
 from tariffopt.premium.targets import Targets
 from tariffopt.settings.study import StudySettings
 from tariffopt.tariff import Tariff
-from tariffopt.wording import small_percent
+from tariffopt.wording import percent, small_percent
 
 _DEAR = 1.25
 """A cheapest tariff that collects more than this times its targets gets a warning."""
@@ -120,6 +120,12 @@ def _warnings(task: Task, solution: solvers.Solution) -> Iterator[str]:
         yield (
             "The tariff obeys every rule but is not proved optimal: the best one may be better by "
             f"{small_percent(_number(solution.gap))} of the total premium. {solution.message}"
+        )
+    cap = task.study.tariff.max_surcharge or 0
+    if cap >= 10 and task.tariff(solution.values or ()).combined_surcharge < cap / 2:
+        yield (
+            f"tariff.max_surcharge = {cap:g} allows surcharges of {percent(cap)}, far more than the "
+            f"tariff has. It is a share: for {cap:g}%, write {cap / 100:g}."
         )
     dearness = _number(solution.total_premium) / task.problem.total
     if task.problem.objective == "cheapest" and dearness > _DEAR:

@@ -63,7 +63,8 @@ def build_targets(
         risk_total = find_risk_total(portfolio, model, settings, workers)
     amount = risk_total.amount if risk_total else None
     priced = _PRINCIPLES[settings.principle](risks, settings, amount)
-    _require_positive(priced.premium, cells, settings)
+    expected_loss = cells.average(risks.moments.mean)
+    _require_positive(priced.premium, expected_loss, cells, settings)
     if effects is not None:
         uplift = np.log((1 + (priced.loading or 0.0)) / settings.loss_ratio)
         effects = (effects[0] + uplift, *effects[1:])
@@ -71,7 +72,7 @@ def build_targets(
         factors=cells.rated_factors,
         codes=cells.rated_codes,
         volume=cells.rated_volume,
-        expected_loss=cells.average(risks.moments.mean),
+        expected_loss=expected_loss,
         variance=cells.average(risks.moments.variance),
         target=priced.premium / settings.loss_ratio,
         cell_of=cells.rated_cell[: len(portfolio.codes)],
@@ -100,8 +101,12 @@ def _mean_effects(model: LossModel, cells: Cells) -> tuple[Floats, ...] | None:
     return (rated[0] + sum(terms[0] for terms in unrated), *rated[1:])
 
 
-def _require_positive(premium: Floats, cells: Cells, settings: PremiumSettings) -> None:
-    if (bad := ~(np.isfinite(premium) & (premium > 0))).any():
+def _require_positive(
+    premium: Floats, expected_loss: Floats, cells: Cells, settings: PremiumSettings
+) -> None:
+    # Observed pure premiums, given as means, are 0 in cells without claims; other cells price them.
+    without_loss = (premium == 0) & (expected_loss == 0)
+    if (bad := ~(np.isfinite(premium) & (premium > 0) | without_loss)).any():
         raise InputError(
             f'"{settings.principle}" gives no positive premium for '
             f"{name_cells(cells.rated_factors, cells.rated_codes[bad])}, and a multiplicative "

@@ -92,6 +92,11 @@ def _assign(table: Tree, parts: Sequence[str], value: Any, above: str) -> None:
 
 
 def _descend(table: Tree, name: str, rest: Sequence[str], value: Any, key: str) -> None:
+    holds_overrides = key in ("sweep", f"scenarios.{name}")
+    if holds_overrides and isinstance(table.get(name, {}), dict):
+        # These tables hold overrides themselves, whose keys and "none" are kept for later.
+        table[name] = {**table.get(name, {}), **({".".join(rest): value} if rest else value)}
+        return
     listed = key in ("rules", "loss.components")
     inner = _by_name(table.get(name, []), key) if listed else table.setdefault(name, {})
     if not isinstance(inner, dict):
@@ -129,7 +134,10 @@ def _by_name(entries: Any, key: str) -> Tree:
 
 
 def _named(name: str, entry: Any, known: Sequence[str], key: str) -> Tree:
-    whole = isinstance(entry, dict) and ("kind" in entry or key != "rules")
+    if key == "rules" and name == "cover" and isinstance(entry, dict):
+        # Full cover is a rule of "cheapest" that the study need not state.
+        entry = {"kind": "cover", **entry}
+    whole = isinstance(entry, dict) and ("kind" in entry or name in known or key != "rules")
     if not whole:
         hint = "The cap is tariff.max_surcharge." if name == "max_surcharge" else None
         raise UnknownKeyError(

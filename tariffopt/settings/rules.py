@@ -41,6 +41,12 @@ def _check_limits(lowest: float | None, highest: float | None) -> None:
         raise ValueError(f"min ({lowest:g}) is above max ({highest:g}); swap them.")
 
 
+def _check_share(key: str, share: float | None, most: float) -> None:
+    """A limit far too loose to be meant would otherwise just never bind."""
+    if share is not None and share >= most:
+        raise ValueError(f"{key} is a share: for {share:g}%, write {share / 100:g}.")
+
+
 class Bounds(FactorRule):
     """Limits on multipliers, or on money for the base factor. Equal limits fix a value."""
 
@@ -75,6 +81,11 @@ class MaxJump(FactorRule):
     max: Number = Field(ge=0)
     """The largest jump, as a share."""
 
+    @model_validator(mode="after")
+    def _is_a_share(self) -> Self:
+        _check_share("max", self.max, 10)
+        return self
+
 
 class Same(FactorRule):
     """Some levels share one value."""
@@ -108,8 +119,7 @@ class Cover(Rule):
 
     @model_validator(mode="after")
     def _is_a_share(self) -> Self:
-        if self.min > 3:
-            raise ValueError(f"min is a share: for {self.min:g}%, write {self.min / 100:g}.")
+        _check_share("min", self.min, 5)
         return self
 
 
@@ -128,6 +138,7 @@ class MaxChange(Rule):
     def _has_limits(self) -> Self:
         if self.up is None and self.down is None:
             raise ValueError("give up, down or both.")
+        _check_share("up", self.up, 10)
         return self
 
 
