@@ -71,11 +71,12 @@ class Contents:
     @property
     def statement(self) -> str:
         """What the tariff is the best at."""
-        aim = (
-            "collects the least while covering the targets"
-            if self.cheapest
-            else "collects the total of the targets and stays closest to them"
-        )
+        if not self.cheapest:
+            aim = "collects the targets' total and stays closest to them"
+        elif any(rule.kind == "cover" for rule in self.result.study.enabled_rules):
+            aim = "collects the least"
+        else:
+            aim = "collects the least while covering every target"
         gap = self.result.gap
         if self.result.status == "optimal":
             opening = f"Of all tariffs that obey the rules, this one {aim}."
@@ -104,7 +105,7 @@ class Contents:
         yield Figure("Average premium", self.average_premium, self.money, "for a full year")
         expected = f"expected loss {self.total(result.expected_loss)}"
         yield Figure("Expected loss ratio", result.loss_ratio, SHARE, expected)
-        limit = "the highest; " + ("no cap" if cap is None else f"capped at {percent(cap)}")
+        limit = "at most; " + ("no cap" if cap is None else f"the cap is {percent(cap)}")
         yield Figure("Combined surcharge", result.tariff.combined_surcharge, SHARE, limit)
         if self.cheapest:
             asked = self.target_total
@@ -180,9 +181,9 @@ class Contents:
             Column("What loosening it is worth", [rule.sentence for rule in rules]),
         )
         note = (
-            f"A shadow price is the change in {unit} for each whole unit of the limit (1 is 100%), "
-            "and holds for small changes. For a rule without a limit, the cost is how far the "
-            f"{unit} would fall without it. The rules act together, so their costs do not add up."
+            f"A shadow price is the rate at which the {unit} changes with the limit, where a share "
+            "of 100% counts as 1. It holds for small changes. For a rule without a limit, the cost "
+            f"is how far the {unit} would fall without it. Rules interact, so costs do not add up."
         )
         shown = (c for c in columns if any(value not in (None, "") for value in c.values))
         return Listing(tuple(shown) if rules else columns, note=note)

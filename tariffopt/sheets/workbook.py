@@ -182,7 +182,9 @@ def _write_model(sheet: Sheet, contents: Contents) -> None:
     )
     if len(frame):
         note = "Each estimate is on the scale of its part's link function."
-        sheet.table(Listing(columns_of(frame, wanted), "Coefficients", note))
+        sheet.section("Coefficients")
+        sheet.cells.repeat_rows(sheet.row)
+        sheet.table(Listing(columns_of(frame, wanted), note=note))
     else:
         sheet.paragraph("This loss model has no coefficients.")
 
@@ -205,6 +207,7 @@ def _write_record(sheet: Sheet, contents: Contents) -> None:
     sheet.section("Inputs and software")
     sheet.figures(provenance.inputs(contents.result))
     sheet.section("Study")
+    sheet.next_row(4)
     for line in contents.result.study.to_toml().splitlines():
         if len(line) > 90:
             sheet.next_row(sheet.span(0, line, "code") * 1.15)
