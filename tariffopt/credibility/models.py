@@ -68,7 +68,7 @@ def _quantile_model(panel: Panel, model: str, level: float) -> Estimate:
         )
     if np.ptp(panel.weight) > 1e-9 * panel.weight.max():
         warnings.append(
-            f"The {model} model counts every period alike, whatever its weight: a small group "
+            "A quantile model counts every period alike, whatever its weight: a small group "
             "is trusted as much as a large one."
         )
     fit = quantile_regression if model in TREND_MODELS else quantile

@@ -120,6 +120,9 @@ def _dates(texts: list[str]) -> Calendar | None:
 
 def _plain_date(text: str) -> str:
     """Without a time of day, with hyphens, and with a month's name as (its number)."""
+    if re.fullmatch(r"[2-5]\d{4}", text):
+        # A spreadsheet's date that lost its format: days since 1900, from 1954 to 2064.
+        return str(date(1899, 12, 30) + timedelta(int(text)))
     text = re.sub(r"[ t]\d\d?:\d\d.*", "", text)
     text = re.sub(rf"\b({'|'.join(_MONTHS)})[a-z]*", lambda m: f"({_MONTHS.index(m[1]) + 1})", text)
     return re.sub(r"[/., ]+", "-", text)

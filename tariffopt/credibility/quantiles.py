@@ -40,7 +40,7 @@ def sampling_variance(values: Floats, level: float) -> Floats:
         z = (high - low) / (2 * math.sqrt(periods * level * (1 - level)))
     ordered = np.sort(values, axis=1)
     variance: Floats = ((ordered[:, high - 1] - ordered[:, low - 1]) / (2 * z)) ** 2
-    return periods * variance
+    return variance * float(periods)
 
 
 def line_variance(residuals: Floats, level: float) -> Floats:

@@ -1,29 +1,35 @@
 """The files of a validation: a CSV file for each table, a page, and the record that lists them."""
 
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING
 
 from tariffopt.formats import FORMAT_VERSION
-from tariffopt.output.manifest import Files, with_record
+from tariffopt.output.files import WriteError
+from tariffopt.output.folder import check_ready, publish_files
+from tariffopt.output.manifest import RECORDS, with_record
 from tariffopt.output.record import plain, versions
-from tariffopt.reading import write_csv
+from tariffopt.reading import csv_bytes
 from tariffopt.settings.overrides import as_tree
 from tariffopt.validation.page import render_validation
+from tariffopt.validation.result import TABLES, Validation
 
-if TYPE_CHECKING:
-    from tariffopt.validation.result import Validation
+_RECORD, _PAGE = "validation.json", "validation.html"
 
 
-def render_files(validation: "Validation") -> Files:
-    files = {"validation.html": render_validation(validation).encode()}
-    tables = validation.tables()
+def check_folder(folder: Path) -> None:
+    """A folder holds one command's results, and a tariff must not make way for its validation."""
+    if any((folder / name).exists() for name in RECORDS if name != _RECORD):
+        raise WriteError(
+            f"{folder} holds the results of a run. Give the validation a folder of its own."
+        )
+    check_ready(folder, [_RECORD, _PAGE, *(f"{name}.csv" for name in TABLES)])
+
+
+def write_validation(validation: Validation, folder: Path) -> list[str]:
+    check_folder(folder)
+    files = {f"{name}.csv": csv_bytes(table) for name, table in validation.tables().items()}
     if len(validation.rejected):
-        tables["rejected_rows"] = validation.rejected
-    with TemporaryDirectory() as folder:
-        for name, table in tables.items():
-            write_csv(table, path := Path(folder) / f"{name}.csv")
-            files[path.name] = path.read_bytes()
+        files["rejected_rows.csv"] = csv_bytes(validation.rejected)
+    files[_PAGE] = render_validation(validation).encode()
     record = {
         "format_version": FORMAT_VERSION,
         "method": validation.method,
@@ -34,4 +40,12 @@ def render_files(validation: "Validation") -> Files:
         "input_hashes": validation.input_hashes,
         "versions": versions(),
     }
-    return with_record(files, "validation.json", plain(record))
+    return publish_files(folder, with_record(files, _RECORD, plain(record)))
+
+
+def retire(folder: Path) -> list[str]:
+    """Move an earlier validation to previous/, so that it cannot pass for one that failed."""
+    try:
+        return publish_files(folder, {}) if (folder / _RECORD).exists() else []
+    except WriteError as error:
+        return [f"{error} The scores there are not this run's."]

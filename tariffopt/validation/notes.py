@@ -23,9 +23,8 @@ def scenario_warnings(
     yield from _given_means(study)
     yield from _unfitted_levels(sample, folds, portfolio, refits)
     for fold, refit in refits.items():
-        yield from (
-            f"Fold {fold}: " * bool(folds.max() > 1) + warning for warning in refit.warnings
-        )
+        where = f"Fold {fold}: " if folds.max() > 1 else ""
+        yield from (where + warning for warning in refit.warnings)
 
 
 def _unfitted_levels(

@@ -1,7 +1,6 @@
 """A validation as people read it: the tables and sentences of the summary, and the page."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import pandas as pd
 from markupsafe import Markup
@@ -20,9 +19,7 @@ from tariffopt.sheets.display import (
 )
 from tariffopt.sheets.pages import render_page
 from tariffopt.validation.predictions import CURRENT, FLAT, ITSELF
-
-if TYPE_CHECKING:
-    from tariffopt.validation.result import Validation
+from tariffopt.validation.result import Validation
 
 _MOST_SCENARIOS = 8
 _MOST_LEVELS = 40
@@ -31,7 +28,7 @@ _CLEAR = 2.0
 _BENCHMARKS = {FLAT: "a flat premium", CURRENT: "the current premium"}
 
 
-def leading(validation: "Validation") -> list[str]:
+def leading(validation: Validation) -> list[str]:
     """The scenarios that there is room for: the choice and the best by deviance, in order."""
     scores = _finished(validation)
     best = dict.fromkeys([validation.choice, *scores["deviance"].sort_values(kind="stable").index])
@@ -39,7 +36,7 @@ def leading(validation: "Validation") -> list[str]:
     return [name for name in scores.index if name in kept]
 
 
-def score_listing(validation: "Validation") -> Listing:
+def score_listing(validation: Validation) -> Listing:
     scores = validation.scores.dropna(subset="deviance")
     money = amounts(scores["deviance"].max(), decimals=1)
     excess = zip(scores["excess_deviance"], scores["excess_deviance_error"], strict=True)
@@ -61,7 +58,7 @@ def score_listing(validation: "Validation") -> Listing:
     )
 
 
-def gini_listing(validation: "Validation") -> Listing:
+def gini_listing(validation: Validation) -> Listing:
     """Competitors go by number, so that long names leave the table narrow."""
     rivals = leading(validation)
     bases = [*rivals, *(name for name in (CURRENT,) if name in validation.premiums)]
@@ -83,11 +80,11 @@ def gini_listing(validation: "Validation") -> Listing:
     )
 
 
-def has_rivals(validation: "Validation") -> bool:
+def has_rivals(validation: Validation) -> bool:
     return validation.premiums.shape[1] > 2
 
 
-def verdict(validation: "Validation") -> Iterator[str]:
+def verdict(validation: Validation) -> Iterator[str]:
     """What the scores say, and where they say nothing."""
     scores = _finished(validation)
     if len(scores) > 1:
@@ -108,13 +105,13 @@ def verdict(validation: "Validation") -> Iterator[str]:
             )
 
 
-def failures(validation: "Validation") -> list[str]:
+def failures(validation: Validation) -> list[str]:
     failed = validation.scores[validation.scores["reason"] != ""]
     pairs = zip(failed["scenario"], failed["reason"], strict=True)
     return [f'"{name}" has no score. {reason}' for name, reason in pairs]
 
 
-def render_validation(validation: "Validation") -> str:
+def render_validation(validation: Validation) -> str:
     """One self-contained page."""
     names, rows = leading(validation), validation.rows
     return render_page(
@@ -139,7 +136,7 @@ def render_validation(validation: "Validation") -> str:
     )
 
 
-def _finished(validation: "Validation") -> pd.DataFrame:
+def _finished(validation: Validation) -> pd.DataFrame:
     scores = validation.scores.set_index("scenario")
     return scores[scores["status"].isin(["optimal", "feasible"])]
 

@@ -8,6 +8,8 @@ import pandas as pd
 
 from tariffopt.study import Study
 
+TABLES = ("scores", "folds", "levels", "gini", "lorenz", "lift")
+
 
 @dataclass(frozen=True, repr=False)
 class Validation:
@@ -45,12 +47,10 @@ class Validation:
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """The tables that ``write`` saves, by the stem of their file's name."""
-        names = ("scores", "folds", "levels", "gini", "lorenz", "lift")
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in TABLES}
 
     def write(self, folder: str | Path) -> list[str]:
         """Write all that ``tariffopt validate`` writes, whole or not at all. Returns warnings."""
-        from tariffopt.output.folder import publish_files
-        from tariffopt.validation.files import render_files
+        from tariffopt.validation.files import write_validation
 
-        return publish_files(Path(folder), render_files(self))
+        return write_validation(self, Path(folder))

@@ -307,7 +307,7 @@ def test_credibility_beats_plain_levels_on_hundreds_of_thin_postcodes():
 def test_a_dominant_loss_is_named_and_a_folds_warning_comes_once(frame):
     frame = frame.copy()
     frame.loc[6, ["Count", "Amount"]] = [1, 250_000.0]
-    found = validate(study(scenarios=SCENARIOS), frame, folds=3)
+    found = validate(study(scenarios=SCENARIOS), frame)
     assert said(found, "The row on line 7 has")
     from_the_fit = [warning for warning in found.warnings if "One claim of 250,000" in warning]
     assert [warning[:5] for warning in from_the_fit] == ["Fold "]
