@@ -6,7 +6,7 @@ theta minimises the quantile loss (Frumento and Bottai 2016) or the expectile lo
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -26,8 +26,8 @@ from tariffopt.settings.basis import Basis
 Loss = Callable[[Floats, Floats], Derivatives]
 """From residuals (rows by levels) and levels: minus the loss, and its derivatives by the fit."""
 
-_NODES = 256
-_ROWS_AT_ONCE = 128
+_NODES = {"quantile": 512, "expectile": 128}
+_ENTRIES_AT_ONCE = 16_384
 _CORNER = 0.01
 """How far the corner of the quantile loss is rounded, in standard deviations of the log amount."""
 _DAMPING = 1e-3
@@ -97,7 +97,7 @@ class _Quadrature:
 
 def fit_functions(sample: Sample, kind: str, basis: Basis) -> CoefficientFunctions:
     """Coefficient functions of the ``kind`` "quantile" or "expectile", with sandwich errors."""
-    rule = _quadrature(basis)
+    rule = _quadrature(basis, _NODES[kind])
     terms = len(basis.terms)
     spread = linalg.block_diag(np.eye(sample.design.size), *[_shapes(sample)] * (terms - 1))
     matrix = _Expanded(sample.matrix.blocks, spread)
@@ -144,10 +144,11 @@ def _integrated(sample: Sample, rule: _Quadrature, loss: Loss, own: Floats) -> D
     """The loss of each row over all levels, with derivatives by the row's ``own`` terms."""
     rows, terms = own.shape
     weighted = rule.terms * rule.weights[:, None]
-    products = (weighted[:, :, None] * rule.terms[:, None, :]).reshape(_NODES, -1)
+    products = (weighted[:, :, None] * rule.terms[:, None, :]).reshape(-1, terms**2)
     value, slope, curvature = np.empty(rows), np.empty((rows, terms)), np.empty((rows, terms**2))
-    for first in range(0, rows, _ROWS_AT_ONCE):
-        some = slice(first, first + _ROWS_AT_ONCE)
+    at_once = _ENTRIES_AT_ONCE // len(rule.levels)
+    for first in range(0, rows, at_once):
+        some = slice(first, first + at_once)
         each = loss(sample.value[some, None] - own[some] @ rule.terms.T, rule.levels)
         value[some] = each.value @ rule.weights
         slope[some] = each.slope @ weighted
@@ -158,8 +159,13 @@ def _integrated(sample: Sample, rule: _Quadrature, loss: Loss, own: Floats) -> D
     )
 
 
-def _quadrature(basis: Basis) -> _Quadrature:
-    levels, weights = special.roots_sh_legendre(_NODES)
+@cache
+def _gauss_legendre(nodes: int) -> tuple[Floats, Floats]:
+    return special.roots_sh_legendre(nodes)
+
+
+def _quadrature(basis: Basis, nodes: int) -> _Quadrature:
+    levels, weights = _gauss_legendre(nodes)
     values = basis.at(levels)
     weighted = values * np.sqrt(weights)[:, None]
     triangle = np.linalg.qr(weighted, mode="r")
