@@ -62,7 +62,7 @@ def gini_listing(validation: Validation) -> Listing:
     """Competitors go by number, so that long names leave the table narrow."""
     rivals = leading(validation)
     bases = [*rivals, *(name for name in (CURRENT,) if name in validation.premiums)]
-    cells = {(b, r): _with_error(g, e) for b, r, g, e in validation.gini.itertuples(index=False)}
+    cells = {pair: _with_error(*found) for pair, found in _gini_pairs(validation).items()}
     largest = validation.scores.set_index("scenario")["max_gini"].dropna()
     columns = [
         Column("Base", [f"{at}  {b}" if b in rivals else b for at, b in enumerate(bases, 1)]),
@@ -71,8 +71,7 @@ def gini_listing(validation: Validation) -> Listing:
             for at, rival in enumerate(rivals, 1)
         ),
     ]
-    if len(largest):
-        columns.append(Column("Largest", [largest.get(base) for base in bases], SHARE))
+    columns.append(Column("Largest", [largest.get(base) for base in bases], SHARE))
     return Listing(
         tuple(columns),
         title="Gini index of each competitor (columns) against each base (rows)",
@@ -81,7 +80,7 @@ def gini_listing(validation: Validation) -> Listing:
 
 
 def has_rivals(validation: Validation) -> bool:
-    return validation.premiums.shape[1] > 2
+    return len(_finished(validation)) > 1
 
 
 def verdict(validation: Validation) -> Iterator[str]:
@@ -96,13 +95,16 @@ def verdict(validation: Validation) -> Iterator[str]:
         yield f'"{best}" has the lowest deviance{doubt}.'
         yield f'The min-max choice by Gini index is "{validation.choice}".'
     name = "the tariff" if validation.choice == ITSELF else f'"{validation.choice}"'
-    for base, rival, index, error in validation.gini.itertuples(index=False):
-        if base in _BENCHMARKS and rival == validation.choice:
-            found = "more than" if index > _CLEAR * error else "no more than"
-            yield (
-                f"Against {_BENCHMARKS[base]}, {name} has a Gini index of {SHARE(index)}, "
-                f"which is {found} chance explains."
-            )
+    pairs = _gini_pairs(validation)
+    for base in (name for name in _BENCHMARKS if name in validation.premiums):
+        index, error = pairs[base, validation.choice]
+        found = "more than" if index > _CLEAR * error else "no more than"
+        # Each of two premiums can know something that the other does not.
+        back = f" The other way round it is {SHARE(pairs[validation.choice, base][0])}."
+        yield (
+            f"Against {_BENCHMARKS[base]}, {name} has a Gini index of {SHARE(index)}, which is "
+            f"{found} chance explains.{back if base == CURRENT else ''}"
+        )
 
 
 def failures(validation: Validation) -> list[str]:
@@ -139,6 +141,11 @@ def render_validation(validation: Validation) -> str:
 def _finished(validation: Validation) -> pd.DataFrame:
     scores = validation.scores.set_index("scenario")
     return scores[scores["status"].isin(["optimal", "feasible"])]
+
+
+def _gini_pairs(validation: Validation) -> dict[tuple[str, str], tuple[float, float]]:
+    rows = validation.gini.itertuples(index=False)
+    return {(base, rival): (index, error) for base, rival, index, error in rows}
 
 
 def _with_error(index: float, error: float) -> str:

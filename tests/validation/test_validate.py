@@ -114,6 +114,23 @@ def test_workers_change_nothing(frame, compared):
     assert again.warnings == compared.warnings
 
 
+def test_a_cluster_changes_nothing(frame, compared):
+    distributed = pytest.importorskip("distributed")
+    local = {"n_workers": 1, "threads_per_worker": 1, "host": "127.0.0.1"}
+    with distributed.LocalCluster(**local, dashboard_address=None) as cluster:
+        plan = study(TODAY, scenarios=SCENARIOS)
+        again = validate(plan, frame, folds=3, scheduler=cluster.scheduler_address)
+    pd.testing.assert_frame_equal(again.premiums, compared.premiums, check_exact=True)
+
+
+def test_a_rule_of_ones_own_holds_in_every_fold(frame):
+    rule = {"kind": "custom", "constraints": lambda u: [u["Age", "young"] == u["Age", "old"]]}
+    found = validate(study(rules=[rule]), frame, folds=2)
+    priced = frame.assign(fold=found.rows["fold"].array, price=found.premiums["study"].array)
+    by_age = priced.pivot_table("price", ["fold", "Area"], "Age")
+    assert by_age["young"].to_numpy() == pytest.approx(by_age["old"].to_numpy())
+
+
 def test_loadings_and_costs_do_not_change_the_scores(frame):
     dear = {
         "premium": {"loss_ratio": 0.6, "loading": 0.1},
