@@ -138,10 +138,11 @@ def state_staircase(
 ) -> None:
     """extreme >= height whenever one of that height's indicators is 1, as tightly as rows can say.
 
-    The plain rows, extreme >= each term, let a fraction of a step hide behind a larger one.
+    The plain rows, extreme >= each term, let a fraction of a step hide behind a larger one. The
+    steps are binary so that a solver can branch on how the cap is shared among the factors.
     """
     heights = sorted(height for height in forced if height > least)
-    block.passed = pyo.Var(range(len(heights)), bounds=(0, 1))
+    block.passed = pyo.Var(range(len(heights)), domain=pyo.Binary)
     passed = list(block.passed.values())
     rows = [low >= high for low, high in pairwise(passed)]
     for height, step in zip(heights, passed, strict=True):

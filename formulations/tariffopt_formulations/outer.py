@@ -76,5 +76,5 @@ def state_curvature(
         coefficients = np.concatenate([row, -np.ones(len(pieces))])
         block.squares.add(weighted_sum(coefficients, logs + pieces) == float(row @ point))
     squares = weighted_sum(np.tile(prices, len(root)), list(block.piece.values()))
-    tangent = plane(model, gradient, total - gradient @ point)
+    tangent = plane(model, gradient, total - float(gradient @ point))
     block.total = pyo.Constraint(expr=model.collected >= tangent + squares)

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-from scipy.sparse import csr_array, issparse
+from scipy.sparse import csr_array
 
 from tariffopt_formulations import Problem
 from tariffopt_formulations.arrays import Floats, Ints
@@ -32,17 +32,27 @@ class _Half:
             [everything[:0], *(everything[problem.columns[f]] for f in factors)]
         )
         starts = np.cumsum([0, *sizes])[:-1]
-        design = indicator_rows(problem.codes[example][:, factors] + starts, sum(sizes))
-        dense = count * sum(sizes) <= _MOST_DENSE_ENTRIES and sum(sizes) <= 200
-        self.design: Any = design.toarray() if dense else design
+        levels, width = problem.codes[example][:, factors] + starts, sum(sizes)
+        self.design: Any = indicator_rows(levels, width)
         """Combinations by this half's levels."""
+        self.turned = self.design.T
+        small = count * width <= _MOST_DENSE_ENTRIES and width <= 200
+        self._filled = self.design.toarray() if small else self.design
+        pairs = (levels[:, :, None] * width + levels[:, None, :]).reshape(count, len(sizes) ** 2)
+        self._pairs: Any = indicator_rows(pairs, width * width).T if small else None
 
     def logs(self, u: Floats) -> Floats:
         logs: Floats = self.design @ u[self.columns]
         return logs
 
     def scaled(self, by: Floats) -> Any:
-        return self.design * by[:, None]
+        return self._filled * by[:, None]
+
+    def pair_sums(self, sums: Floats) -> Floats:
+        """For each pair of this half's levels, the sum over the combinations that have both."""
+        if self._pairs is None:
+            return _dense(self.turned @ self.scaled(sums))
+        return _dense(self._pairs @ sums).reshape(2 * self.columns.shape)
 
 
 def _combinations(problem: Problem, factors: Sequence[int]) -> tuple[Ints, int]:
@@ -67,7 +77,7 @@ def indicator_rows(columns: Ints, width: int, signs: Floats | None = None) -> cs
 
 
 def _dense(matrix: Any) -> Floats:
-    return np.asarray(matrix.toarray() if issparse(matrix) else matrix)
+    return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
 
 
 class Cells:
@@ -86,7 +96,9 @@ class Cells:
     def _weigh(self, weights: Floats) -> None:
         self.weights = weights
         shape = (self._left.design.shape[0], self._right.design.shape[0])
-        self._table = csr_array((weights, (self._left.of_cell, self._right.of_cell)), shape=shape)
+        self._table: Any = csr_array(
+            (weights, (self._left.of_cell, self._right.of_cell)), shape=shape
+        )
         self._turned = self._table.T
 
     def reweighted(self, weights: Floats) -> Self:
@@ -117,8 +129,8 @@ class Cells:
         """Each level's share of the total, which is also the derivative by its log value."""
         a, b = self._halves(u)
         gradient = np.zeros(len(u))
-        gradient[self._left.columns] = (a * (self._table @ b)) @ self._left.design
-        gradient[self._right.columns] = (b * (self._turned @ a)) @ self._right.design
+        gradient[self._left.columns] = self._left.turned @ (a * (self._table @ b))
+        gradient[self._right.columns] = self._right.turned @ (b * (self._turned @ a))
         return gradient
 
     def hessian(self, u: Floats) -> Floats:
@@ -127,8 +139,8 @@ class Cells:
         left, right = self._left, self._right
         hessian = np.zeros((len(u), len(u)))
         for half, sums in ((left, a * (self._table @ b)), (right, b * (self._turned @ a))):
-            hessian[np.ix_(half.columns, half.columns)] = _dense(half.design.T @ half.scaled(sums))
-        cross = _dense(left.scaled(a).T @ (self._table @ right.scaled(b)))
+            hessian[np.ix_(half.columns, half.columns)] = half.pair_sums(sums)
+        cross = _dense(left.turned @ ((self._table @ right.scaled(b)) * a[:, None]))
         hessian[np.ix_(left.columns, right.columns)] = cross
         hessian[np.ix_(right.columns, left.columns)] = cross.T
         return hessian

@@ -14,7 +14,7 @@ from tariffopt_solvers.highs import PolytopeLP
 from tariffopt_solvers.program import ANY_TOTAL, NumericalError, Program
 from tariffopt_solvers.solution import Conflict, Remedy
 
-_ROOMS = (0.05, 0.5, 3.0, 20.0)
+_ROOMS = (0.05, 0.5, 3.0, 10.0)
 """How far a limit is loosened, in logs, to find a value that resolves the conflict."""
 _PRECISION = 2e-8
 

@@ -32,7 +32,12 @@ def by_newton(
 
 def by_ipopt(program: Program, clock: Clock) -> Outcome:
     """Ipopt's answer, polished. Where it gives up, the Newton steps find out why."""
-    found = run_ipopt(program, program.start(), clock)
+    try:
+        # A start within the rules also shows which cells' rows will matter.
+        start = Newton(program, program.start()).x
+    except NumericalError:
+        return by_newton(program, program.start())
+    found = run_ipopt(program, start, clock)
     outcome = by_newton(program, found.x, found.weight, near=found.solved)
     return replace(outcome, iterations=found.iterations + outcome.iterations)
 

@@ -19,7 +19,11 @@ _OPTIONS: dict[str, str | float] = {
     "tol": 1e-9,
     "max_iter": 200,
     "mu_strategy": "adaptive",
+    # The program is scaled already, and MUMPS would spend longer on that than on the rest.
     "nlp_scaling_method": "none",
+    "mumps_scaling": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_mem_percent": 50,
 }
 _SOLVED = (0, 1)
 
@@ -66,7 +70,7 @@ class _Callbacks:
 
     def jacobianstructure(self) -> tuple[Ints, Ints]:
         entries = self._matrix.tocoo()
-        last = np.arange(self._cells.levels * self.limited)
+        last: Ints = np.arange(self._cells.levels * self.limited)
         return np.append(entries.row, 0 * last + entries.shape[0]), np.append(entries.col, last)
 
     def jacobian(self, x: Floats) -> Floats:
@@ -90,7 +94,7 @@ def run_ipopt(program: Program, start: Floats, clock: Clock) -> IpoptPoint:
     """Solve the convex form, adding the rows of cells that a solution breaks until none does."""
     cyipopt = import_module("cyipopt")
     polytope, x, iterations = program.polytope, start, 0
-    polytope.grow(x, margin=np.inf)
+    polytope.grow(x, margin=0.2)
     while True:
         calls = _Callbacks(program, start, clock)
         bounds = polytope.lower, polytope.upper, calls.lower, calls.upper

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.core as pyo
 from scipy.sparse import csr_array
 
-from tariffopt_formulations.arrays import Floats
+from tariffopt_formulations.arrays import Floats, Ints
 from tariffopt_formulations.model import log_premium, tariff_model
 from tariffopt_formulations.outer import UNIT, add_tangents, state_objective, state_total
 from tariffopt_formulations.rows import constraints_of, linear_rows
@@ -43,6 +43,9 @@ class Master:
 
     def column(self, variable: Any) -> int:
         return self._column[id(variable)]
+
+    def binaries(self) -> Ints:
+        return np.flatnonzero([variable.is_binary() for variable in self._variables])
 
     def to_objective(self, cost: float) -> float:
         return cost / UNIT + self.program.constant

@@ -113,10 +113,10 @@ class Newton:
         """
         low, high = self.program.band
         found = self._minimise(weight if low == high else 1.0)
-        if found.total > high + TOTAL_DUST and (too_dear := self._too_dear()):
-            return too_dear
         if not low - 1e-12 <= found.total <= high + 1e-12:
             found = self._balance(found, low if found.total < low else high)
+        if found.total > high + TOTAL_DUST and (too_dear := self._too_dear()):
+            return too_dear
         edge = low if found.weight <= 1 else high
         bound = self.program.slope * ((1 - found.weight) * edge + found.bound)
         inside = low - TOTAL_DUST <= found.total <= high + TOTAL_DUST

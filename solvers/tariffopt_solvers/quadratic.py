@@ -6,6 +6,7 @@ rows active, starts from the last step's, and ends on them to rounding error.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -31,7 +32,9 @@ class Quadratic:
         # With d = inverse' v, the objective is the distance of v from a centre.
         self._inverse = linalg.solve_triangular(root, np.eye(len(root)), lower=True)
         self._centre = -self._inverse @ gradient
-        self._q, self._r = np.eye(len(root)), np.zeros((len(root), 0))
+        self._q: Any = np.eye(len(root))
+        self._r: Any = np.zeros((len(root), 0))
+        """With ``_q``, the QR factors of the active rows' normals."""
         self.active: list[int] = []
         self.duals = np.zeros(0)
 

@@ -28,10 +28,11 @@ def settle(program: Program, x: Floats) -> Floats:
     extreme = np.arange(len(x)) >= levels
     empty = free & ~extreme & (hessian.diagonal() == 0)
     flat = _flat_directions(hessian, free)
-    if flat.shape[1] - extreme.sum() - empty.sum() > _rebasings(program.problem, free):
-        surcharge = ~extreme
-        surcharge[program.problem.columns[program.problem.base]] = False
-        x = _nearest(program, x, flat, np.where(surcharge, 0.0, x), surcharge | empty)
+    if empty.any() or flat.shape[1] - extreme.sum() > _rebasings(program.problem, free):
+        problem = program.problem
+        base, wanted, wish = problem.columns[problem.base], ~extreme, np.zeros(len(x))
+        wanted[base], wish[base] = empty[base], math.log(problem.total / problem.weights.sum())
+        x = _nearest(program, x, flat, wish, wanted)
     for _ in range(2 * empty.any()):
         x = _nearest(program, x, np.eye(len(x))[:, empty | extreme], wishes(program, x), empty)
     return x

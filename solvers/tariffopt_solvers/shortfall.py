@@ -132,7 +132,7 @@ def _most_collected(program: Program, found: float, clock: Clock) -> float:
 
 def _log_premium_ranges(program: Program, lp: PolytopeLP) -> tuple[Floats, Floats]:
     """Bounds on each cell's log premium, by LPs on the cells or, if those are many, the levels."""
-    cells, problem = program.cells, program.problem
+    cells = program.cells
 
     def ranges(rows: Floats) -> tuple[Floats, Floats]:
         ends = [[row @ _vertex(lp, s * row)[: len(row)] for row in rows] for s in (-1.0, 1.0)]
@@ -141,15 +141,23 @@ def _log_premium_ranges(program: Program, lp: PolytopeLP) -> tuple[Floats, Float
     identity = np.eye(cells.levels)
     if len(cells.codes) <= _FEW_CELLS:
         return ranges(identity[cells.codes + cells.starts].sum(axis=1))
-    # Measured from each factor's largest level, the terms do not change under rebasing.
-    shares, rows = cells.gradient(np.zeros(cells.levels)), identity.copy()
+    low, high = ranges(steady_terms(program))
+    return cells.logs(low), cells.logs(high)
+
+
+def steady_terms(program: Program) -> Floats:
+    """A row for each level, such that a cell's rows add up to its log premium.
+
+    Multipliers are measured from each factor's largest level, so rebasing changes no term.
+    """
+    problem, identity = program.problem, np.eye(program.cells.levels)
+    shares, rows = program.cells.gradient(np.zeros(len(identity))), identity.copy()
     for f in problem.surcharged:
         columns = problem.columns[f]
         largest = identity[columns.start + shares[columns].argmax()]
         rows[columns] -= largest
         rows[problem.columns[problem.base]] += largest
-    low, high = ranges(rows)
-    return cells.logs(low), cells.logs(high)
+    return rows
 
 
 def secant(program: Program, low: Floats, high: Floats, least: float) -> tuple[Floats, float]:

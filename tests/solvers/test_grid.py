@@ -136,7 +136,7 @@ def test_a_thin_level_that_is_sunk_to_refine_the_grid_is_reported():
 def test_the_squares_lie_under_the_total_within_their_budget(budget):
     program, rng = Program.of(portfolio(4)), np.random.default_rng(0)
     cells, centre = program.cells, program.start()
-    root = Curvature.proved(program, centre, budget).root
+    root = Curvature.proved(program, centre, budget, np.array(np.inf)).root
     ratios = []
     for _ in range(3000):
         move = rng.normal(size=len(centre)) * (rng.random(len(centre)) < 0.3) * budget**0.5 * 2

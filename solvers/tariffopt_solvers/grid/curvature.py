@@ -33,17 +33,18 @@ class Curvature:
         return cls(centre, _cholesky(program.cells.hessian(centre), program.problem)[0])
 
     @classmethod
-    def proved(cls, program: Program, x: Floats, budget: float) -> "Curvature":
+    def proved(cls, program: Program, x: Floats, budget: float, falls: Floats) -> "Curvature":
         """Valid for every u at which S exceeds its tangent by no more than ``budget``.
 
         A cell whose log premium falls by at most r keeps the share kept(r) of its curvature. The
         budget limits r through the cell's leverage, and each bound on r gives a better one.
+        ``falls`` are limits on r that are known already.
         """
         cells, centre = program.cells, x[: program.cells.levels]
         root, pivots = _cholesky(cells.hessian(centre), program.problem)
         leverage = _leverage(program, root, pivots)
-        share = np.full(len(leverage), _kept(np.array(1.0 + budget * leverage.max())))
-        leverage /= share
+        share = _kept(np.minimum(falls, 1.0 + budget * leverage.max()))
+        leverage /= share.min()
         for _ in range(_ROUNDS):
             before = share
             share = np.maximum(share, _kept(np.sqrt(2 * budget * leverage)))

@@ -8,6 +8,7 @@ from tariffopt_formulations.arrays import Floats
 from tariffopt_solvers.clock import Clock
 from tariffopt_solvers.grid.space import Space
 from tariffopt_solvers.master import Master
+from tariffopt_solvers.shortfall import steady_terms
 
 _SAFETY = 1e-6
 
@@ -47,3 +48,14 @@ def _close(master: Master, space: Space, at: int, low: float, high: float) -> No
     space.close(at, low, high)
     if space.first[at] <= space.last[at]:
         master.highs.set_bounds(at, *space.logs(at))
+
+
+def falls(master: Master, centre: Floats) -> Floats:
+    """How far each cell's log premium can be below the centre's, at any point of the master."""
+    program = master.program
+    lows = []
+    for row in steady_terms(program):
+        master.highs.set_cost(row)
+        point = master.solve(generate=False)
+        lows.append(-math.inf if point is None else row @ point[: len(row)] - _SAFETY)
+    return program.cells.logs(centre) - program.cells.logs(np.maximum(lows, -1e3))

@@ -12,7 +12,7 @@ from tariffopt_formulations.outer import UNIT, add_secant
 from tariffopt_solvers.clock import Clock
 from tariffopt_solvers.continuous import solve_again
 from tariffopt_solvers.grid.curvature import Curvature
-from tariffopt_solvers.grid.narrowing import narrow
+from tariffopt_solvers.grid.narrowing import falls, narrow
 from tariffopt_solvers.grid.product import with_product_cover
 from tariffopt_solvers.grid.rounding import Rounding
 from tariffopt_solvers.grid.space import Choice, Space
@@ -143,7 +143,7 @@ class GridSearch:
             master.add_tangents(point)
         if self._curvature is not None:
             error = 0.1 * self._tolerance / (program.slope * self._root.weight)
-            self._curvature.state(master, max(error, self._budget / 100), self._budget)
+            self._curvature.state(master, max(error, min(self._budget / 100, 1e-5)), self._budget)
         if self._short:
             low, high = map(program.cells.logs, (program.polytope.lower, program.polytope.upper))
             slopes, constant = secant(program, low, high, program.band[0])
@@ -157,8 +157,10 @@ class GridSearch:
         if self._narrowed_at is not None and not budget < 0.8 * self._narrowed_at:
             return True
         self._narrowed_at = budget
-        if budget < 1:
-            self._curvature = Curvature.proved(self._program, self._centre, budget)
+        if budget < 1 and self._program.gain.any():
+            self._curvature = Curvature.proved(
+                self._program, self._centre, budget, np.array(np.inf)
+            )
         shares = self._program.cells.gradient(self._centre)
         for _ in range(3 if self._short else 1):
             master = self._master()
@@ -172,6 +174,10 @@ class GridSearch:
             if self._best is not None and not (some_left and self._space.holds(self._best)):
                 # The best tariff is a point of the master, so the LPs were wrong.
                 self._space = before
+        if budget < 1 and not self._program.gain.any() and not self._clock.stopped:
+            # Most of the budget of `cheapest` is spent on cover, so the rows say more than it does.
+            known = falls(master, self._centre)
+            self._curvature = Curvature.proved(self._program, self._centre, budget, known)
         return not self._clock.stopped
 
     def final_model(self) -> Any:
@@ -205,8 +211,7 @@ class GridSearch:
             start = {column: float(best[at] >= rung) for (at, rung), column in binaries.items()}
         if self._best is not None:
             enough = master.to_cost(self._value - self._tolerance)
-        columns = np.array(list(binaries.values()))
-        found = master.highs.branch(columns, self._clock, 0.8 * UNIT * gap, start, enough)
+        found = master.highs.branch(master.binaries(), self._clock, 0.8 * UNIT * gap, start, enough)
         self._iterations += found.nodes
         self._bound = max(self._bound, min(master.to_objective(found.bound), self._value))
         self._learn([space.read(point, binaries) for point in found.points[-8:]], found.points)
