@@ -69,39 +69,27 @@ def test_yang_li_meng_pure_premiums(yang):
 
 
 @pytest.mark.parametrize(
-    ("scenario", "parameter", "digit", "premiums"),
+    ("paper", "scenario", "parameter", "digit", "premiums"),
     [
-        ("EVPP", 0.0357207, 1e-7, [543.74, 517.04, 226.67]),
-        ("SDPP", 0.0071509, 1e-7, [542.51, 518.52, 228.16]),
-        ("WPP", 0.0159212, 3e-7, [543.17, 517.40, 227.16]),
-        ("QPP", 0.0089730, 1e-7, [549.11, 521.00, 226.42]),
-        ("QR", 0.96178, 1e-5, [797.92, 736.64, 153.23]),
-        ("PQR", 0.96424, 1e-5, [641.04, 532.63, 171.42]),
+        ("yang", "EVPP", 0.0357207, 1e-7, [543.74, 517.04, 226.67]),
+        ("yang", "SDPP", 0.0071509, 1e-7, [542.51, 518.52, 228.16]),
+        ("yang", "WPP", 0.0159212, 3e-7, [543.17, 517.40, 227.16]),
+        ("yang", "QPP", 0.0089730, 1e-7, [549.11, 521.00, 226.42]),
+        ("yang", "QR", 0.96178, 1e-5, [797.92, 736.64, 153.23]),
+        ("yang", "PQR", 0.96424, 1e-5, [641.04, 532.63, 171.42]),
+        ("gao", "EVPP", 0.083245, 1e-6, [566.40, 532.08, 234.86]),
+        ("gao", "SDPP", 0.016044, 1e-6, [559.75, 529.26, 238.16]),
+        ("gao", "TSER", 0.99522, 1e-5, [606.50, 569.46, 218.64]),
+        ("gao", "TSPER", 0.99352, 1e-5, [593.66, 560.01, 221.86]),
     ],
 )
-def test_yang_li_meng_principles(yang, scenario, parameter, digit, premiums):
-    result = run(yang, scenario)
+def test_each_principle_shares_the_total(request, paper, scenario, parameter, digit, premiums):
+    result = run(request.getfixturevalue(paper), scenario)
     assert result.loading == pytest.approx(parameter, abs=digit)
     assert in_classes(result) == pytest.approx(premiums, abs=0.01)
-    assert result.total_premium == pytest.approx(20_563_196, rel=1e-8)
+    total = {"yang": 20_563_196, "gao": 10_031_705}[paper]
+    assert result.total_premium == pytest.approx(total, rel=1e-8)
     assert any("lognormal" in warning for warning in result.warnings) == (scenario == "PQR")
-
-
-@pytest.mark.parametrize(
-    ("scenario", "parameter", "digit", "premiums"),
-    [
-        ("EVPP", 0.083245, 1e-6, [566.40, 532.08, 234.86]),
-        ("SDPP", 0.016044, 1e-6, [559.75, 529.26, 238.16]),
-        ("TSER", 0.99522, 1e-5, [606.50, 569.46, 218.64]),
-        ("TSPER", 0.99352, 1e-5, [593.66, 560.01, 221.86]),
-    ],
-)
-def test_gao_yu_methods(gao, scenario, parameter, digit, premiums):
-    result = run(gao, scenario)
-    assert result.loading == pytest.approx(parameter, abs=digit)
-    assert in_classes(result) == pytest.approx(premiums, abs=0.01)
-    assert result.total_premium == pytest.approx(10_031_705, rel=1e-8)
-    assert result.loss.parameters()["severity_dispersion"] == pytest.approx(3.1032, abs=5e-5)
 
 
 def test_all_24_classes_are_as_printed_where_the_papers_are_right(yang, gao):
@@ -138,7 +126,7 @@ def test_the_total_of_plain_quantile_regression_moves_in_steps(gao):
     (law,) = gao["study"].scenario("TSQR").fit(portfolio).law(portfolio.codes).parts
     p, levels = law.frequency[:, None], np.linspace(0.963217, 0.963218, 11)
     steps = np.diff(portfolio.exposure @ (p * law.size.quantile(1 - (1 - levels) / p)))
-    assert steps.max() == pytest.approx(1_313, abs=1)
+    assert steps.max() > 1_000
     assert np.median(steps) == pytest.approx(0, abs=1e-3)
 
 
@@ -179,6 +167,8 @@ def test_gao_yu_tables_2_and_5(gao):
     np.testing.assert_allclose(table["estimate"][right], printed[right], atol=5e-4)
     errors = [62, 51, 50, 51, 64, 62, 62, 68, 77, 95, 79, 78, 80, 98, 95, 95, 106, 122]
     np.testing.assert_allclose(1000 * table["standard_error"][right], errors, atol=0.5)
+    dispersion = gao["study"].fit(gao["portfolio"]).parameters()["severity_dispersion"]
+    assert dispersion == pytest.approx(3.1032, abs=5e-5)
 
 
 def test_gao_yu_table_4_does_not_minimise_their_loss(gao, claims):

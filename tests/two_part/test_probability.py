@@ -73,11 +73,14 @@ def test_both_parts_recover_the_truth_and_their_intervals_cover(size, longest):
     assert_unbiased_and_covering([estimates(m, "severity") for m in models], LOCATION)
 
 
-def test_a_level_where_every_policy_claims_stays_below_certainty():
+@pytest.mark.parametrize("years", [0.3, 1.0, 30.0])
+def test_a_level_where_every_policy_claims_stays_below_certainty(years):
     frame = policies(np.random.default_rng(4), 2000)
-    frame.loc[0] = [3, 0, 0.3, 1, 900.0]
+    frame.loc[0] = [3, 0, years, 1, 900.0]
     model = fitted(frame)
-    assert 0.3 < model.law(np.array([[3, 0]])).parts[0].frequency[0] < 0.7
+    # The maximum of the policy's likelihood times that of one year without a claim.
+    likeliest = 1 - (1 + max(years, 1)) ** (-1 / max(years, 1))
+    assert model.law(np.array([[3, 0]])).parts[0].frequency[0] == pytest.approx(likeliest)
     assert any("probability is 1 for (a 3, b 0)" in warning for warning in model.warnings)
 
 

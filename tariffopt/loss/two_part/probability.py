@@ -15,7 +15,7 @@ from tariffopt.loss.matrix import Matrix
 from tariffopt.loss.newton import Derivatives, Optimum, covariance, maximise
 from tariffopt.loss.observations import per_exposure
 from tariffopt.loss.regression import fit_glm
-from tariffopt.loss.two_part.outcomes import Outcomes, PolicyGroups, Tally
+from tariffopt.loss.two_part.outcomes import Outcomes, PolicyGroups, Tally, claim_probability
 from tariffopt.settings.loss import ModelSettings
 
 PART = "claim probability"
@@ -73,11 +73,8 @@ def fit_probability(
     matrix = pilot.design.matrix(codes)
     start = pilot.coefficients.copy()
     start[0] += np.log(pilot.unit)
-    optimum = _maximise(matrix, outcomes, start)
-    warnings = pilot.warnings
-    if (certain := special.expit(matrix.times(optimum.coefficients)) > _CERTAIN).any():
-        optimum = _maximise(matrix, outcomes.plus(quiet_years=certain.astype(float)), start)
-        warnings += (_certain_warning(portfolio, certain),)
+    optimum, certain = _maximise_short_of_certainty(matrix, outcomes, start)
+    warnings = pilot.warnings + ((_certain_warning(portfolio, certain),) if certain.any() else ())
     if not optimum.converged:
         worst = pilot.design.column_names()[np.argmax(np.abs(optimum.step))]
         raise InputError(
@@ -92,6 +89,26 @@ def fit_probability(
     return ClaimProbability(pilot.design, groups, optimum.coefficients, inverse, value, warnings)
 
 
+def _maximise_short_of_certainty(
+    matrix: Matrix, outcomes: Outcomes, start: Floats
+) -> tuple[Optimum, Mask]:
+    """The optimum, and the cells that needed a year without a claim to keep p from running to 1."""
+    groups = outcomes.tally.groups
+    helped = np.zeros(groups.cells, dtype=bool)
+    while True:
+        optimum = _maximise(matrix, outcomes.plus(quiet_years=helped.astype(float)), start)
+        p = special.expit(matrix.times(optimum.coefficients))
+        certain = p > _CERTAIN
+        if not optimum.converged:
+            # Over many years a claim is certain, and the likelihood flat, long before p is 1.
+            with np.errstate(divide="ignore"):
+                chance = claim_probability(groups.exposure, p[groups.cell])
+            certain |= np.bincount(groups.cell, chance <= _CERTAIN, groups.cells) == 0
+        if not (certain & ~helped).any():
+            return optimum, helped
+        helped |= certain
+
+
 def _maximise(matrix: Matrix, outcomes: Outcomes, start: Floats) -> Optimum:
     def likelihood(linear: Floats) -> Derivatives:
         value, slope, curvature, _ = outcomes.derivatives(linear[:, None], _ONLY)
@@ -103,7 +120,7 @@ def _maximise(matrix: Matrix, outcomes: Outcomes, start: Floats) -> Optimum:
 def _certain_warning(portfolio: Portfolio, certain: Mask) -> str:
     cells = listing((name_cell(portfolio.factors, code) for code in portfolio.codes[certain]), 3)
     return (
-        f"The likeliest {PART} is 1 for {cells}, where claims are as many as policy-years. Each "
+        f"The likeliest {PART} is 1 for {cells}, where nearly every policy has a claim. Each "
         "such cell is given one more policy-year without a claim. Merge thin levels with groups; "
         'if claims really are so frequent, use loss.model = "frequency_severity".'
     )
