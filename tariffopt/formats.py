@@ -22,8 +22,8 @@ def check_version(version: object, where: object) -> None:
         )
 
 
-def read_stored(path: str | Path) -> dict[str, Any]:
-    """A tariff.json, result.json or scenarios.json of this release or an earlier one."""
+def read_result(path: str | Path) -> dict[str, Any]:
+    """A result.json, or any other JSON file of a run, of this release or an earlier one."""
     text = read_text(Path(path))
     try:
         stored = json.loads(text)

@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import TYPE_CHECKING
 
 from tariffopt.data.portfolio import Portfolio
@@ -65,7 +65,9 @@ def run_stages(
         loss = loss or study.fit(portfolio)
         trail.warnings += loss.warnings
     with trail.stage("premium", "Setting the targets"):
-        targets = study.targets(portfolio, loss, risk_total=risk_total, workers=workers)
+        targets = study.targets(
+            portfolio, loss, risk_total=risk_total, **asdict(workers or Workers())
+        )
         trail.warnings += [*targets.warnings, *_broken_promises(study)]
     with trail.stage("solve", f"Solving for {len(targets.target):,} cells"):
         optimum = optimise(study, portfolio, targets, explain=explain)

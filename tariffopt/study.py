@@ -8,12 +8,13 @@ import pandas as pd
 from pydantic import PrivateAttr, ValidationError
 
 from tariffopt.errors import InputError, suggestion
+from tariffopt.premium.pairs import check_pair
 from tariffopt.reading import read_text
 from tariffopt.scenarios.plan import Scenario, plan_scenarios
 from tariffopt.settings.messages import UnknownKeyError, explain
 from tariffopt.settings.overrides import Tree, apply_overrides, as_tree
 from tariffopt.settings.study import StudySettings
-from tariffopt.settings.study_file import anchor_paths, parse_study
+from tariffopt.settings.study_file import anchor_paths, dump_study, parse_study
 from tariffopt.workers import Workers
 
 if TYPE_CHECKING:
@@ -72,10 +73,8 @@ class Study(StudySettings):
         return study
 
     def to_toml(self) -> str:
-        """The study as a file would state it, without the keys that are at their default."""
-        from tariffopt.settings.study_file import dump_study
-
-        return dump_study(as_tree(self))
+        """The study as a file in its own folder would state it, without the default keys."""
+        return dump_study(as_tree(self), self._folder)
 
     def replace(self, overrides: Mapping[str, Any]) -> Self:
         """A copy with dotted keys changed, such as ``{"tariff.max_surcharge": 0.5}``."""
@@ -134,9 +133,10 @@ class Study(StudySettings):
         loss: "LossModel",
         *,
         risk_total: "RiskTotal | None" = None,
-        workers: Workers | None = None,
+        jobs: int = 1,
+        scheduler: str | None = None,
     ) -> "Targets":
-        """Each rated cell's target premium."""
+        """Each rated cell's target premium. A ``risk_total`` is not simulated again."""
         from tariffopt.premium.build import build_targets
 
         return build_targets(
@@ -145,7 +145,7 @@ class Study(StudySettings):
             self.premium,
             all_cells=self.tariff.cells == "all",
             risk_total=risk_total,
-            workers=workers or Workers(),
+            workers=Workers(jobs, scheduler),
         )
 
     def run(
@@ -163,7 +163,7 @@ class Study(StudySettings):
         from tariffopt.pipeline import Trail, run_stages
 
         workers, trail = Workers(jobs, scheduler), Trail()
-        self.check_pair()
+        check_pair(self.loss, self.premium)
         with trail.stage("read", "Reading the policies"):
             portfolio = self.read(frame, claims=claims)
         return run_stages(self, portfolio, seconds=trail.seconds, workers=workers)
@@ -174,14 +174,8 @@ class Study(StudySettings):
         """As ``run``, on cells already read. ``explain=False`` leaves out the shadow prices."""
         from tariffopt.pipeline import run_stages
 
-        self.check_pair()
-        return run_stages(self, portfolio, loss=loss, explain=explain)
-
-    def check_pair(self) -> None:
-        """Refuse a loss model and a principle that cannot work together."""
-        from tariffopt.premium.pairs import check_pair
-
         check_pair(self.loss, self.premium)
+        return run_stages(self, portfolio, loss=loss, explain=explain)
 
     def run_scenarios(
         self,
@@ -224,6 +218,6 @@ class Study(StudySettings):
         return self.model(frame, claims=claims).compare(solvers)
 
     def _up_to_targets(self, frame: Frame, claims: Frame) -> tuple["Portfolio", "Targets"]:
-        self.check_pair()
+        check_pair(self.loss, self.premium)
         portfolio = self.read(frame, claims=claims)
         return portfolio, self.targets(portfolio, self.fit(portfolio))

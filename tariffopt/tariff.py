@@ -13,7 +13,7 @@ import pandas as pd
 from tariffopt.arrays import Floats, Ints
 from tariffopt.data.factor import Factor
 from tariffopt.errors import InputError, listing, suggestion
-from tariffopt.formats import FORMAT_VERSION, read_stored
+from tariffopt.formats import FORMAT_VERSION, read_result
 from tariffopt.reading import Table
 
 
@@ -134,7 +134,7 @@ class Tariff:
             return read_tariff(path)
         if path.suffix.lower() == ".csv":
             raise InputError(f"{path} holds no bands or groups; use tariff.json or tariff.xlsx.")
-        stored = read_stored(path)
+        stored = read_result(path)
         try:
             return cls.from_json(stored)
         except InputError as error:

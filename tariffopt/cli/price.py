@@ -41,7 +41,9 @@ def price(
 
 def sql(
     tariff: TariffFile,
-    dialect: Annotated[str, typer.Option(help="standard, mysql or sqlserver.")] = "standard",
+    dialect: Annotated[
+        str, typer.Option(help="standard, postgresql, sqlite, mysql or sqlserver.")
+    ] = "standard",
     debug: options.Debug = False,
 ) -> None:
     """Print a tariff as one SQL expression."""

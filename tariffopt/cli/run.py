@@ -8,6 +8,7 @@ import typer
 
 from tariffopt.cli import options
 from tariffopt.cli.console import as_known, progress, reporting, say, warn
+from tariffopt.errors import InputError
 
 if TYPE_CHECKING:
     from tariffopt.study import Study
@@ -57,8 +58,9 @@ def _run(load: Callable[[], "Study"], out: Path, jobs: int, scheduler: str | Non
         # The last run's tariff must not stay behind, looking like this one's.
         try:
             warn(publish_files(out, render_failure(as_known(error), study)))
-        except WriteError as unwritten:
-            warn([f"{unwritten} Any tariff there is not this run's."])
+        except InputError as unwritten:
+            if str(unwritten) != str(error):
+                warn([f"{unwritten} Any tariff there is not this run's."])
         raise
 
 

@@ -95,6 +95,8 @@ def _imbalance(
         advice = f"It includes {open_claims:,.0f} open claims, priced like the paid ones."
     elif part.model == "given":
         advice = "Check that loss.mean is for a whole policy-year."
+    elif part.model == "credibility" and part.credibility != "buhlmann_straub":
+        advice = "A trend or a quantile need not reproduce the mean of past periods."
     elif part.large_claim_threshold is None:
         advice = (
             "Large claims and thin levels cause this: try loss.large_claim_threshold or groups."

@@ -78,7 +78,7 @@ def report(study: StudySettings, effect: RuleEffect, solution: Solution) -> Rule
     kind = rule.kind if rule else effect.rule if effect.rule in (keys.CAP_NAME, COVER) else "custom"
     sentence = _worth(study, rule, effect, solution.continuous_objective or solution.objective or 0)
     if solution.explained_without_grid:
-        sentence += " This comes from the continuous problem, without the grid."
+        sentence += " (From the continuous problem.)"
     return RuleReport(
         effect.rule,
         kind,

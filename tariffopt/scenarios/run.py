@@ -11,6 +11,7 @@ import pandas as pd
 from tariffopt.errors import TariffoptError
 from tariffopt.output.folder import open_folder
 from tariffopt.output.manifest import Files
+from tariffopt.premium.pairs import check_pair
 from tariffopt.scenarios.outcome import Job, Outcome, failed, run_job, scenario_table
 from tariffopt.scenarios.plan import Scenario, plan_scenarios
 from tariffopt.scenarios.sharing import Fitted, SharedStages
@@ -65,7 +66,7 @@ def _outcomes(
         variant = None
         try:
             variant = study.apply(scenario)
-            variant.check_pair()
+            check_pair(variant.loss, variant.premium)
             mark = fingerprint(variant, shared.portfolio(variant)[0]) if resumable else None
             if store and (outcome := store.finished(scenario, mark)):
                 yield scenario, outcome, {}

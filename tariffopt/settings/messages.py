@@ -26,6 +26,7 @@ _EXPECTED = {
     "model_type": "a table",
     "model_attributes_type": "a table",
 }
+_MISTYPED = ("tuple_type", "model_type", "is_instance_of")
 _LIMITS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
@@ -54,7 +55,18 @@ def _causes(findings: Sequence[Mapping[str, Any]]) -> Iterator[Mapping[str, Any]
             continue
         if finding["type"] == "too_short" and finding["loc"] in inner:
             continue
+        if _is_other_branch(finding, findings):
+            continue
         yield finding
+
+
+def _is_other_branch(finding: Mapping[str, Any], findings: Sequence[Mapping[str, Any]]) -> bool:
+    """Where a key takes several types, the one that the value is not even of says nothing."""
+    rivals = [f for f in findings if f["loc"][: len(finding["loc"]) - 1] == finding["loc"][:-1]]
+    step = str(finding["loc"][-1]) if finding["loc"] else ""
+    names_a_type = "[" in step or step[:1].isupper()
+    mistyped = finding["type"] in _MISTYPED
+    return names_a_type and mistyped and any(f["type"] not in _MISTYPED for f in rivals)
 
 
 def _describe(finding: Mapping[str, Any], root: type[BaseModel]) -> str:
@@ -64,7 +76,8 @@ def _describe(finding: Mapping[str, Any], root: type[BaseModel]) -> str:
         return _unknown_key(key, finding["loc"], root)
     if kind == "missing":
         choices = _choices(types)
-        return f"{key} is missing." + (f" Choose from: {', '.join(choices)}." if choices else "")
+        advice = f"Choose from: {', '.join(choices)}." if choices else "Add it to the study."
+        return f"{key} is missing. {advice}"
     if kind == "literal_error":
         return f"{key} cannot be {_shown(value)}. {suggestion(value, _choices(types))}"
     if kind in ("union_tag_invalid", "union_tag_not_found"):

@@ -9,6 +9,7 @@ import pandas as pd
 from tariffopt.data.plan import ReadingPlan, reading_plan
 from tariffopt.data.portfolio import Portfolio
 from tariffopt.errors import InputError, TariffoptError
+from tariffopt.premium.pairs import check_pair
 from tariffopt.scenarios.plan import plan_scenarios
 from tariffopt.study import Study
 from tariffopt.validation.notes import merged, sample_warnings, scenario_warnings
@@ -121,7 +122,7 @@ def _read_all(
             reads[name] = candidate
             continue
         try:
-            candidate.check_pair()
+            check_pair(candidate.loss, candidate.premium)
             _check_same_rows(study, candidate, by_period)
             if (key := _reading(candidate)) not in keys:
                 log.info("Reading the policies for %s", name)

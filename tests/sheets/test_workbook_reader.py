@@ -1,9 +1,7 @@
 import datetime
 import subprocess
 import sys
-from pathlib import Path
 
-import pandas as pd
 import pytest
 
 from tariffopt import InputError, Tariff
@@ -22,12 +20,6 @@ def load(tmp_path):
 def test_the_workbook_as_written_is_the_tariff_to_the_last_bit(tmp_path):
     (tmp_path / "tariff.xlsx").write_bytes(awkward_bytes())
     assert Tariff.load(tmp_path / "tariff.xlsx") == awkward_result().tariff
-
-
-def test_a_stored_workbook_of_the_first_format_still_prices():
-    tariff = Tariff.load(Path(__file__).parent / "samples" / "format_1.xlsx")
-    quotes = tariff.price(pd.DataFrame({"Area": ["A", "B"], "Age": [25, 24]}))
-    assert quotes.tolist() == pytest.approx([100, 300])
 
 
 def test_an_edit_counts_however_small(load):

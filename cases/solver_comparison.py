@@ -1,0 +1,17 @@
+"""Ipopt and HiGHS on dataCar, with and without a grid: python cases/solver_comparison.py [SOLVER...]
+
+Name any other installed Pyomo solver, such as scip_direct, to add it.
+"""
+
+import sys
+from pathlib import Path
+
+from tariffopt import Study
+
+study = Study.from_toml(Path(__file__).with_name("data_car.toml"), set={"tariff.step": 0.05})
+
+if __name__ == "__main__":
+    for objective in ("cheapest", "closest"):
+        table = study.replace({"tariff.objective": objective}).compare(solvers=sys.argv[1:])
+        print(f"\n{objective}")
+        print(table.drop(columns="message").to_string(index=False))

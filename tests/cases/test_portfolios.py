@@ -1,0 +1,75 @@
+"""The studies of real portfolios run as they stand."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tariffopt import Study
+from tests.builders import cli, stored
+
+pytestmark = pytest.mark.usefixtures("data_dir")
+
+
+@pytest.mark.parametrize("solver", ["ipopt", "highs"])
+def test_data_car_under_a_cap_of_100_percent(cases_dir, solver):
+    study = Study.from_toml(cases_dir / "data_car.toml", set={"solver.name": solver})
+    cheapest = study.run()
+    assert (cheapest.status, cheapest.solver, len(cheapest.cells())) == ("optimal", solver, 2340)
+    assert cheapest.total_premium == pytest.approx(17_808_518, rel=1e-5)
+    assert cheapest.glm_tariff.combined_surcharge == pytest.approx(13.53, abs=0.005)
+    assert cheapest.price_setters["share"].sum() == pytest.approx(1, rel=1e-4)
+    closest = study.replace({"tariff.objective": "closest"}).run()
+    assert closest.objective == pytest.approx(177_380, rel=1e-4)
+    assert closest.total_premium == pytest.approx(9_315_790, abs=0.5)
+    assert closest.total_premium == pytest.approx(closest.expected_loss, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "rejected"),
+    [("fremtpl2", 172_073, 195), ("data_ohlsson", None, 4), ("swautoins", 2_182, 0)],
+)
+def test_a_portfolio_needs_no_cleaning_by_hand(cases_dir, tmp_path, name, cells, rejected):
+    assert cli("run", cases_dir / f"{name}.toml", "--out", tmp_path).exit_code == 0
+    record, table = stored(tmp_path), pd.read_csv(tmp_path / "cells.csv")
+    assert record["status"] == "optimal"
+    assert record["gap"] <= 1e-6
+    assert record["fitted_cost"] == pytest.approx(record["observed_cost"], rel=0.02)
+    assert cells is None or len(table) == cells
+    if record["objective_unit"] == "premium":
+        assert (table["premium"] / table["target"]).min() == pytest.approx(1, abs=1e-8)
+    path = tmp_path / "rejected_rows.csv"
+    assert (len(pd.read_csv(path)) if path.exists() else 0) == rejected
+
+
+def test_the_signed_tariff_of_fremtpl2(cases_dir):
+    result = Study.from_toml(cases_dir / "fremtpl2_signed.toml").run()
+    tariff = result.tariff
+    assert result.status == "optimal"
+    assert result.gap <= 0.001
+    assert result.loss_ratio == pytest.approx(0.7, rel=1e-8)
+    assert tariff["BonusMalus"].is_monotonic_increasing
+    assert np.abs(np.diff(np.log(tariff["DrivAge"]))).max() <= np.log(1.25) + 1e-12
+    assert tariff.combined_surcharge <= 11
+    steps = tariff.table().query("factor != 'Area'")["value"] / 0.05
+    assert np.allclose(steps, steps.round(), atol=1e-9)
+
+
+def printed_by(script):
+    return subprocess.run(
+        [sys.executable, script], capture_output=True, text=True, check=True
+    ).stdout
+
+
+def test_the_scripted_study_shows_that_a_looser_cap_and_a_finer_grid_cost_less(cases_dir):
+    lines = printed_by(cases_dir / "scenario_study.py").replace(",", "").splitlines()[-4:]
+    deviance = np.array([line.split()[1:] for line in lines], float).reshape(4, 2, 3)
+    fine, coarse, free = deviance.transpose(2, 0, 1)
+    assert (np.diff(deviance, axis=0) < 0).all()
+    assert ((free < fine) & (fine < coarse)).all()
+
+
+def test_the_solver_comparison_finds_each_optimum(cases_dir):
+    assert printed_by(cases_dir / "solver_comparison.py").count("optimal") == 6

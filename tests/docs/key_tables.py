@@ -1,0 +1,65 @@
+"""The manual's tables of study keys, made from the settings. Run this to bring them up to date."""
+
+import json
+from pathlib import Path
+from typing import Literal, get_args, get_origin
+
+from tariffopt.settings import data, loss, premium, rules, tariff
+
+PAGE = Path(__file__).parents[2] / "docs" / "study-file.md"
+MARK = "python -m tests.docs.key_tables -->\n"
+KINDS = [kind for kind in get_args(get_args(rules.AnyRule)[0]) if kind is not rules.CustomRule]
+
+
+def choices(annotation):
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    return [choice for inner in get_args(annotation) for choice in choices(inner)]
+
+
+def row(name, field):
+    default = field.get_default(call_default_factory=True)
+    shown = "" if default in (None, (), {}) or field.is_required() else f"`{json.dumps(default)}`"
+    meaning = " ".join(field.description.split())
+    if options := choices(field.annotation):
+        meaning += f" One of {', '.join(f'`{json.dumps(option)}`' for option in options)}."
+    return f"| `{name}` | {'required' if field.is_required() else shown} | {meaning} |\n"
+
+
+def table(title, settings, beyond=None, note=""):
+    known = {"kind", *(beyond.model_fields if beyond else ())}
+    rows = [row(name, field) for name, field in settings.model_fields.items() if name not in known]
+    opening = f"\n{title}\n\n{note}\n\n" if note else f"\n{title}\n\n"
+    return f"{opening}| key | default | meaning |\n| --- | --- | --- |\n{''.join(rows)}"
+
+
+def page():
+    parts = [
+        table("## [data]", data.DataSettings, note="See [Data](data.md)."),
+        table(
+            "### data.claims",
+            data.ClaimsFile,
+            data.FileFormat,
+            "Also the first five keys of [data].",
+        ),
+        table("### data.keep", data.Range, note="For each column, a list of values or a range."),
+        table("## [factors]", data.FactorSettings, note="One entry a factor, named as its column."),
+        table("## [loss]", loss.LossSettings, note="See [Loss models](loss-models.md)."),
+        table(
+            "### [[loss.components]]",
+            loss.ComponentSettings,
+            loss.ModelSettings,
+            "Also the keys of [loss], but for its last three.",
+        ),
+        table("## [premium]", premium.PremiumSettings, note="See [Principles](principles.md)."),
+        table("### premium.total", premium.TotalSettings),
+        table("## [tariff]", tariff.TariffSettings),
+        table("## [[rules]]", rules.Rule, note="See [Rules](rules.md). Each has a `kind`, and:"),
+        *(table(f"### {k.model_fields['kind'].default}", k, rules.Rule, k.__doc__) for k in KINDS),
+        table("## [solver]", tariff.SolverSettings),
+    ]
+    return PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "".join(parts)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")

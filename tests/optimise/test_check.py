@@ -1,0 +1,82 @@
+import pandas as pd
+import pytest
+
+from tariffopt import InputError
+from tests.builders import cell_study, cells, cli, write_study
+
+MONOTONE = {"kind": "monotone", "factor": "Age", "direction": "increasing"}
+
+
+def test_an_edit_is_measured_against_each_rule_and_the_optimum():
+    study, frame = cell_study("cheapest", [MONOTONE], max_surcharge=0.5), cells()
+    result = study.run(frame)
+    edited = result.tariff.with_values([("Age", "2", 2.0)])
+    verdict = study.check(edited, frame)
+    amounts = {breach.rule: breach.amount for breach in verdict.breaches}
+    assert amounts == pytest.approx(
+        {
+            "max_surcharge": 2.0 * edited["Use"].max() / 1.5 - 1,
+            "monotone_Age": 2.0 / edited["Age"]["3"] - 1,
+        }
+    )
+    total = frame["Years"] @ edited.price(frame)
+    assert verdict.distance == pytest.approx((total - result.total_premium) / total)
+    assert "at Age 2 and 3" in verdict.breaches[1].sentence
+
+
+def test_a_discount_cannot_hide_a_surcharge_from_the_cap():
+    frame = cells()
+    steep = cell_study("cheapest").run(frame).tariff
+    scale = steep["Age"].max()
+    rows = [("Age", level, value / scale) for level, value in steep["Age"].items()]
+    rows += [("Zone", level, value * scale) for level, value in steep["Zone"].items()]
+    verdict = cell_study("cheapest", max_surcharge=steep["Use"].max() - 1).check(
+        steep.with_values(rows), frame
+    )
+    assert [breach.rule for breach in verdict.breaches] == ["max_surcharge"]
+    assert "rebasing" in verdict.warnings[0]
+
+
+def test_a_tariff_on_other_bands_is_refused():
+    banded = cell_study("cheapest", factors={"Age": {"breaks": [3]}}).run(cells()).tariff
+    with pytest.raises(InputError, match="different columns, bands or groups"):
+        cell_study("cheapest").check(banded, cells())
+
+
+@pytest.fixture
+def solved(tmp_path):
+    study = write_study(tmp_path, "step = 0.05\n")
+    assert cli("run", study, "--out", tmp_path / "out").exit_code == 0
+    return study, tmp_path / "out"
+
+
+@pytest.mark.parametrize("name", ["tariff.csv", "tariff.json", "tariff.xlsx"])
+def test_our_own_tariff_passes_in_each_format(solved, name):
+    run = cli("check", solved[0], solved[1] / name)
+    assert run.exit_code == 0
+    assert "obeys every rule" in run.stdout
+
+
+@pytest.mark.parametrize(
+    ("edit", "code", "expected"),
+    [
+        (
+            lambda t: t.assign(value=t["value"].where(t["factor"] != "Zone", t["value"] * 0.9)),
+            3,
+            "missed by 10%",
+        ),
+        (lambda t: t.assign(value=t["value"].where(t["level"] != "work", 1.012)), 3, "steps of 5%"),
+        (lambda t: t.iloc[1:], 2, "no value for Zone north"),
+        (lambda t: pd.concat([t, t.iloc[:1]]), 2, "line 11: Zone north stands twice"),
+        (lambda t: t.replace("work", "wrok"), 2, 'Did you mean "work"?'),
+        (lambda t: t.assign(value=-t["value"]), 2, "above 0"),
+    ],
+)
+def test_a_table_edited_in_a_spreadsheet_is_judged(solved, edit, code, expected):
+    study, out = solved
+    edit(pd.read_csv(out / "tariff.csv")).to_csv(
+        out / "mine.csv", sep=";", decimal=",", index=False
+    )
+    run = cli("check", study, out / "mine.csv")
+    assert run.exit_code == code
+    assert expected in run.output

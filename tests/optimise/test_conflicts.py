@@ -1,0 +1,77 @@
+import re
+
+import numpy as np
+import pytest
+
+from tariffopt import InfeasibleError
+from tests.builders import cell_study, cells, cli, policies, policy_study, stored, write_study
+
+REFERENCES = {"Age": {"reference": "1"}, "Use": {"reference": "home"}}
+RULES = [
+    {"kind": "bounds", "name": "old", "factor": "Age", "levels": [4], "min": 1.45},
+    {"kind": "bounds", "name": "work", "factor": "Use", "levels": ["work"], "min": 1.2},
+    {"kind": "same", "name": "bystander", "factor": "Zone", "levels": ["north", "west"]},
+]
+
+
+def conflict_of(study, frame):
+    with pytest.raises(InfeasibleError) as caught:
+        study.run(frame)
+    return caught.value
+
+
+@pytest.mark.parametrize("objective", ["cheapest", "closest"])
+@pytest.mark.parametrize("step", [None, 0.05])
+def test_a_conflict_is_minimal_and_each_remedy_resolves_it(objective, step):
+    study = cell_study(objective, RULES, REFERENCES, max_surcharge=0.5, step=step)
+    error = conflict_of(study, cells())
+    assert set(error.conflict) == {"max_surcharge", "old", "work"}
+    assert "max_surcharge would need to be at least 0.74" in str(error)
+    assert "each multiplier of Use work is at least 1.2" in str(error)
+    assert len(error.remedies) == 3
+    ways_out = [{remedy.key: remedy.value} for remedy in error.remedies]
+    ways_out += [{"rules.old.enabled": False}, {"rules.work.enabled": False}]
+    for way in ways_out:
+        assert study.replace(way).run(cells()).status == "optimal"
+
+
+def test_full_cover_can_be_loosened_by_the_key_that_the_remedy_names():
+    study = cell_study("cheapest", [{"kind": "premium_range", "max": 200}])
+    error = conflict_of(study, cells())
+    assert set(error.conflict) == {"cover", "premium_range"}
+    needed = {remedy.key: remedy.value for remedy in error.remedies}
+    assert needed["rules.premium_range.max"] == pytest.approx(cells()["Mean"].max(), rel=1e-3)
+    for key, value in needed.items():
+        assert study.replace({key: value}).run(cells()).status == "optimal"
+
+
+def test_policies_too_far_apart_in_one_cell_are_named():
+    frame = policies().assign(Policy=lambda f: [f"P{n}" for n in range(len(f))])
+    frame.loc[7, "Today"] *= 3
+    study = policy_study(
+        tariff={"objective": "closest"}, rules=[{"kind": "max_change", "up": 0.3, "down": 0.3}]
+    )
+    error = conflict_of(study.replace({"data.policy_id": "Policy"}), frame)
+    assert error.conflict == ("max_change",)
+    assert f"P7 (line 8) pays {frame.loc[7, 'Today']:,.2f}" in str(error)
+
+
+def test_a_total_out_of_reach_names_a_setting_that_is_within_it():
+    frame = cells().assign(Today=lambda f: f["Today"] * 0.7)
+    study = cell_study("closest", [{"kind": "max_change", "up": 0.1}])
+    error = conflict_of(study, frame)
+    assert set(error.conflict) == {"total", "max_change"}
+    settings = re.findall(r"(premium\.\w+) = (-?\d+\.\d+)", str(error))
+    assert len(settings) == 2
+    for key, value in settings:
+        result = study.replace({key: float(value)}).run(frame)
+        assert np.all(result.tariff.price(frame) <= 1.1 * frame["Today"] * (1 + 1e-8))
+
+
+def test_the_command_exits_3_and_records_the_conflict(tmp_path):
+    study = write_study(tmp_path, '[[rules]]\nkind = "premium_range"\nmax = 100\n')
+    run = cli("run", study, "--out", tmp_path / "out")
+    assert run.exit_code == 3
+    assert "Traceback" not in run.stderr
+    record = stored(tmp_path / "out")
+    assert (record["status"], set(record["conflict"])) == ("infeasible", {"cover", "premium_range"})
