@@ -15,6 +15,8 @@ from tariffopt_solvers.program import NumericalError, Outcome, Program
 from tariffopt_solvers.shortfall import meet_total
 
 _MOST_ROUNDS = 30
+FEW_LEVELS = 300
+"""With more, the simplex method finds the tight rows sooner than Ipopt or Newton steps do."""
 _INFEASIBLE = Outcome(None, math.inf)
 
 
@@ -32,11 +34,13 @@ def by_newton(
 
 def by_ipopt(program: Program, clock: Clock) -> Outcome:
     """Ipopt's answer, polished. Where it gives up, the Newton steps find out why."""
-    try:
+    start = program.start()
+    if program.cells.levels <= FEW_LEVELS:
         # A start within the rules also shows which cells' rows will matter.
-        start = Newton(program, program.start()).x
-    except NumericalError:
-        return by_newton(program, program.start())
+        try:
+            start = Newton(program, start).x
+        except NumericalError:
+            return by_newton(program, start)
     found = run_ipopt(program, start, clock)
     outcome = by_newton(program, found.x, found.weight, near=found.solved)
     return replace(outcome, iterations=found.iterations + outcome.iterations)
@@ -67,7 +71,8 @@ def by_highs(program: Program, gap: float, clock: Clock) -> Outcome:
         vertex = program.rebased(point)
         master.add_tangents(vertex)
         try:
-            best = by_newton(program, min(x, vertex, key=lambda y: _merit(program, y)))
+            start = min(x, vertex, key=lambda y: _merit(program, y))
+            best = by_newton(program, start, near=start is vertex)
         except NumericalError as error:
             failure, x = error, x + (vertex - x) / max(2.0, abs(vertex - x).max())
             continue

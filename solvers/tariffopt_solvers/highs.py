@@ -16,7 +16,7 @@ from tariffopt_solvers.program import NumericalError
 _STATUS = highspy.HighsModelStatus
 # Every variable is bounded, so "unbounded or infeasible" means infeasible.
 _INFEASIBLE = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
-_STOPPED = (_STATUS.kTimeLimit, _STATUS.kInterrupt, _STATUS.kSolutionLimit)
+_STOPPED = (_STATUS.kTimeLimit, _STATUS.kInterrupt)
 
 
 @dataclass(frozen=True)
@@ -110,13 +110,15 @@ class Highs:
         gap: float,
         start: dict[int, float],
         enough: float = math.inf,
-        nodes: int = 2**31 - 1,
+        plain: bool = True,
     ) -> Branching:
         """Solve as a MILP to an absolute gap, or until the bound reaches ``enough``."""
         highs, points = self._highs, list[Floats]()
         kinds = np.full(len(binaries), int(highspy.HighsVarType.kInteger), dtype=np.uint8)
         highs.changeColsIntegrality(len(binaries), binaries.astype(np.int32), kinds)
-        self._set(mip_rel_gap=0.0, mip_abs_gap=gap, mip_max_nodes=nodes, **_MILP_OPTIONS)
+        self._set(mip_rel_gap=0.0, mip_abs_gap=gap, **_MILP_OPTIONS)
+        if plain:
+            self._set(**_PLAIN_BRANCHING)
         highs.cbMipImprovingSolution.subscribe(
             lambda event: points.append(np.array(event.data_out.mip_solution))
         )
@@ -146,7 +148,10 @@ _MILP_OPTIONS = {
     "primal_feasibility_tolerance": 1e-7,
     "dual_feasibility_tolerance": 1e-7,
     "small_matrix_value": 1e-9,
-    # Measured: on these small MILPs, which come with a good start, plain branching is quickest.
+}
+# Measured: a small MILP that comes with a good start is quickest by plain branching. A large one
+# gains from the heuristics and cuts that HiGHS uses by default.
+_PLAIN_BRANCHING = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,

@@ -70,11 +70,11 @@ class _Callbacks:
 
     def jacobianstructure(self) -> tuple[Ints, Ints]:
         entries = self._matrix.tocoo()
-        last: Ints = np.arange(self._cells.levels * self.limited)
+        last: Ints = np.arange(self._cells.levels if self.limited else 0)
         return np.append(entries.row, 0 * last + entries.shape[0]), np.append(entries.col, last)
 
     def jacobian(self, x: Floats) -> Floats:
-        last = self._cells.gradient(x)[: self._cells.levels] if self.limited else []
+        last = self._cells.gradient(x)[: self._cells.levels] if self.limited else np.zeros(0)
         return np.append(self._matrix.data, last)
 
     def hessianstructure(self) -> tuple[Ints, ...]:

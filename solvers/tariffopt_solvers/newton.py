@@ -45,19 +45,26 @@ class Stepper:
         self.matrix = csr_array(vstack([identity, -identity, matrix]))
         self.edge = np.concatenate([polytope.lower, -polytope.upper, edge])
         self._reduced = self.matrix @ self.basis
+        # Rounding in a basis must not make a row block a step that does not touch it.
+        self._reduced.data[abs(self._reduced.data) < 1e-11] = 0.0
         self._known = len(polytope.working)
 
     def guess_active(self, x: Floats) -> None:
         self.active = np.flatnonzero(self.matrix @ x - self.edge < 1e-6).tolist()
 
+    def shortfall(self, x: Floats) -> float:
+        """The most by which a point breaks a row."""
+        self.polytope.grow(x)
+        if self._known < len(self.polytope.working):
+            self._read_rows()
+        return float((self.edge - self.matrix @ x).max())
+
     def step(self, x: Floats, hessian: Floats, gradient: Floats) -> Floats:
         """The d that minimises gradient @ d + d @ hessian @ d / 2 with x + d in the polytope."""
         basis = self.basis
         if not basis.shape[1]:
-            if self.polytope.grow(x) or self._known < len(self.polytope.working):
-                self._read_rows()
-            if (self.matrix @ x - self.edge).min() < -1e-9:
-                raise ContradictionError
+            if self.shortfall(x) > 1e-9:
+                raise ContradictionError("the fixed values break a rule")
             return np.zeros(len(x))
         quadratic = Quadratic(basis.T @ (basis.T @ hessian).T, basis.T @ gradient)
         while True:
@@ -102,6 +109,8 @@ class Newton:
         self.x = np.clip(start, program.polytope.lower, program.polytope.upper)
         if near:
             self._stepper.guess_active(self.x)
+            if self._stepper.shortfall(self.x) < 1e-6:
+                return
         hessian = program.cells.hessian(self.x) / program.cells.total(self.x)
         # Tiny levels are held back too, so that none is sent far away to make room for the rest.
         self.x = self.x + self._stepper.step(self.x, _firm(hessian, 1e-4), 0 * self.x)
@@ -179,7 +188,8 @@ class Newton:
         before, gained = cells.total(self.x), float(self._gain @ step)
         for _ in range(40):
             change = weight * (cells.total(self.x + length * step) - before) - length * gained
-            if change / size <= 0.1 * length * min(descent, 0.0) + 1e-9 * length + 1e-14:
+            # A step can also climb a little, to mend a rule that the start only nearly met.
+            if change / size <= length * (max(0.1 * descent, 2 * descent) + 1e-9) + 1e-14:
                 break
             length /= 2
         return length

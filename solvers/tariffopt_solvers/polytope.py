@@ -118,6 +118,13 @@ class Polytope:
             np.maximum.at(x, rows.indices[rows.indices >= levels], needed)
         return x
 
+    def holds(self, u: Floats) -> bool:
+        """Whether log values within their bounds meet every row."""
+        if (self.matrix @ self.lift(u) < self.edge - FEASIBLE).any():
+            return False
+        logs = self.cells.logs(u) if self.limits else np.zeros(0)
+        return all((sign * logs >= edge - FEASIBLE).all() for sign, edge in self.edges.items())
+
     def cell_rows(self, start: int = 0) -> tuple[csr_array, Floats]:
         """The generated rows, from one position on."""
         working = self.working[start:]

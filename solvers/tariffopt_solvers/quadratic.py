@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg.lapack import dtrtrs
+from scipy.linalg.lapack import dtrtri, dtrtrs
 from scipy.sparse import csr_array
 
 from tariffopt_formulations.arrays import Floats
@@ -30,9 +30,9 @@ class Quadratic:
         except (linalg.LinAlgError, ValueError) as error:
             raise NumericalError("a Newton step met a matrix that it cannot factorise") from error
         # With d = inverse' v, the objective is the distance of v from a centre.
-        self._inverse = linalg.solve_triangular(root, np.eye(len(root)), lower=True)
+        self._inverse = dtrtri(root, lower=True)[0]
         self._centre = -self._inverse @ gradient
-        self._q: Any = np.eye(len(root))
+        self._q: Any = np.eye(len(root), order="F")
         self._r: Any = np.zeros((len(root), 0))
         """With ``_q``, the QR factors of the active rows' normals."""
         self.active: list[int] = []
@@ -109,7 +109,7 @@ class Quadratic:
             lengths = self.duals[falling] / rates[falling]
             if free and shortfall / freedom <= lengths.min(initial=np.inf):
                 self._q, self._r = linalg.qr_insert(
-                    self._q, self._r, normal, count, "col", check_finite=False
+                    self._q, self._r, normal, count, "col", overwrite_qru=True, check_finite=False
                 )
                 self.active.append(row)
                 return True

@@ -9,6 +9,7 @@ from scipy.sparse import csr_array
 from tariffopt_formulations import Bounds, Problem, Values
 from tariffopt_formulations.arrays import Floats, Mask
 from tariffopt_formulations.grid import Ladder, anchored_factors
+from tariffopt_formulations.model import deviance_terms
 from tariffopt_solvers.newton import Stepper
 from tariffopt_solvers.program import NumericalError, Program
 
@@ -23,7 +24,8 @@ def settle(program: Program, x: Floats) -> Floats:
     """
     x = program.rebased(x)
     levels, polytope = program.cells.levels, program.polytope
-    hessian = program.cells.hessian(np.zeros(len(x)))
+    # Equal weights leave the same directions flat, and make them easier to tell.
+    hessian = program.cells.reweighted(np.sign(program.cells.weights)).hessian(np.zeros(len(x)))
     free = polytope.lower < polytope.upper
     extreme = np.arange(len(x)) >= levels
     empty = free & ~extreme & (hessian.diagonal() == 0)
@@ -34,7 +36,7 @@ def settle(program: Program, x: Floats) -> Floats:
         wanted[base], wish[base] = empty[base], math.log(problem.total / problem.weights.sum())
         x = _nearest(program, x, flat, wish, wanted)
     for _ in range(2 * empty.any()):
-        x = _nearest(program, x, np.eye(len(x))[:, empty | extreme], wishes(program, x), empty)
+        x = _nearest(program, x, np.eye(len(x))[:, empty | extreme], _wishes(program, x), empty)
     return x
 
 
@@ -42,7 +44,7 @@ def _flat_directions(hessian: Floats, free: Mask) -> Floats:
     """A basis of the moves that change no premium of a cell with weight."""
     size = np.sqrt(np.where(hessian.diagonal() > 0, hessian.diagonal(), 1.0))[free]
     curvatures, vectors = np.linalg.eigh(hessian[np.ix_(free, free)] / np.outer(size, size))
-    flat = np.linalg.qr(vectors[:, curvatures < 1e-12] / size[:, None])[0]
+    flat = np.linalg.qr(vectors[:, curvatures < 1e-11] / size[:, None])[0]
     basis = np.zeros((len(free), flat.shape[1]))
     basis[free] = flat
     return basis
@@ -62,7 +64,7 @@ def _nearest(program: Program, x: Floats, basis: Floats, wish: Floats, wanted: M
     return program.rebased(x)
 
 
-def wishes(program: Program, x: Floats) -> Floats:
+def _wishes(program: Program, x: Floats) -> Floats:
     """For each level without weight, the log value that would suit its listed cells."""
     problem, wish = program.problem, x.copy()
     shares = program.cells.gradient(x)
@@ -102,21 +104,22 @@ def _exact(logs: Floats, limits: list[float]) -> Floats:
     for level in np.argsort(logs):
         if logs[level] - first > _DUST:
             first, value = logs[level], math.exp(logs[level])
-            near = [*limits, float(f"{value:.6g}")]
-            value = next((each for each in near if abs(each / value - 1) < _DUST), value)
+            short = float(f"{value:.6g}")
+            value = short if abs(short / value - 1) < _DUST / 20 else value
+            value = next((limit for limit in limits if abs(limit / value - 1) < _DUST), value)
         values[level] = value
     return values
 
 
 def vanishing(program: Program, x: Floats) -> tuple[tuple[int, int], ...]:
-    """The levels whose mean premium is next to nothing."""
+    """The levels whose targets are all 0, and whose mean premium is next to nothing."""
     problem, cells = program.problem, program.cells
-    mean = problem.total / problem.weights.sum()
-    collected, at_mean = (
-        cells.gradient(x[: cells.levels]),
-        mean * cells.gradient(np.zeros(cells.levels)),
-    )
-    return tuple(problem.places[at] for at in np.flatnonzero(collected < 1e-6 * at_mean))
+    if problem.targets.all():
+        return ()
+    at_mean = cells.gradient(np.zeros(cells.levels)) * problem.total / problem.weights.sum()
+    slight = cells.gradient(x[: cells.levels]) < 1e-3 * at_mean
+    unasked = deviance_terms(problem)[0] == 0
+    return tuple(problem.places[at] for at in np.flatnonzero(slight & unasked))
 
 
 def sunk(program: Program, x: Floats, continuous: Floats) -> tuple[tuple[int, int], ...]:

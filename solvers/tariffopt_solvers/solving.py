@@ -11,7 +11,7 @@ from tariffopt_formulations.arrays import Floats
 from tariffopt_solvers.checking import check
 from tariffopt_solvers.clock import Clock
 from tariffopt_solvers.conflicts import find_conflict
-from tariffopt_solvers.continuous import by_highs, by_ipopt, solve_again, with_total
+from tariffopt_solvers.continuous import FEW_LEVELS, by_highs, by_ipopt, solve_again, with_total
 from tariffopt_solvers.explaining import Explanation
 from tariffopt_solvers.grid.search import GridSearch
 from tariffopt_solvers.ipopt import ipopt_available
@@ -60,7 +60,8 @@ def wanted_gap(problem: Problem, gap: float | None) -> float:
 def _back_end(problem: Problem, solver: SolverName) -> str:
     if solver not in get_args(SolverName):
         raise ProblemError(f'There is no solver "{solver}". Choose from: auto, ipopt, highs.')
-    if solver == "highs" or (solver == "auto" and (problem.on_grid or not ipopt_available())):
+    suits_ipopt = not problem.on_grid and len(problem.places) <= FEW_LEVELS
+    if solver == "highs" or (solver == "auto" and not (suits_ipopt and ipopt_available())):
         return "highs"
     if not ipopt_available():
         raise ProblemError('Ipopt is not installed. Install cyipopt, or use the solver "highs".')

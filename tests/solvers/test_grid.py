@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tariffopt_formulations import Bounds, Cap, MaxChange, Monotone, PremiumRange
+from tariffopt_formulations import Bounds, Cap, MaxChange, Monotone, PremiumRange, Same
 from tariffopt_solvers import check, solve
 from tariffopt_solvers.grid.curvature import Curvature
 from tariffopt_solvers.highs import Highs
@@ -122,6 +122,18 @@ def test_a_level_without_weight_goes_to_the_rung_near_its_target():
     problem = replace(listed, weights=np.where(listed.codes[:, 1] == dearest, 0.0, 1.0))
     solution = solve(with_factors(problem, step=[None, 0.05, 0.05]), gap=1e-3)
     assert problem.premiums(solution.values) == pytest.approx(problem.targets, rel=0.06)
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("share", [1e-4, 1e-7, 0.0])
+def test_thin_levels_are_priced_as_carefully_as_large_ones(share, objective):
+    problem = portfolio(6, (3, 8, 4), objective, share=1.0, noise=0.0)
+    thin = np.isin(problem.codes[:, 1], (2, 3, 5))
+    problem = replace(problem, weights=np.where(thin, share, 1.0))
+    problem = with_factors(problem, reference=[None, 0, 0], step=[None, 0.02, 0.02])
+    problem = with_rules(problem, Same("same", 1, (2, 3)))
+    free = solve(problem.continuous()).values[1]
+    assert solve(problem).values[1] == pytest.approx(free, abs=0.035)
 
 
 def test_a_thin_level_that_is_sunk_to_refine_the_grid_is_reported():

@@ -13,16 +13,18 @@ from tariffopt_solvers.clock import Clock
 from tariffopt_solvers.continuous import solve_again
 from tariffopt_solvers.grid.curvature import Curvature
 from tariffopt_solvers.grid.narrowing import falls, narrow
+from tariffopt_solvers.grid.polishing import Polishing
 from tariffopt_solvers.grid.product import with_product_cover
 from tariffopt_solvers.grid.rounding import Rounding
 from tariffopt_solvers.grid.space import Choice, Space
 from tariffopt_solvers.master import Master
 from tariffopt_solvers.program import NumericalError, Outcome, Program
-from tariffopt_solvers.settling import settle, wishes
+from tariffopt_solvers.settling import settle
 from tariffopt_solvers.shortfall import secant
 
 logger = logging.getLogger(__name__)
 
+_FEW_CHOICES = 40
 _MOST_TANGENT_POINTS = 60
 _MOST_EXPORTED_CELLS = 20_000
 
@@ -41,7 +43,8 @@ class GridSearch:
         self._program, self._root, self._gap, self._clock = program, root, gap, clock
         free = replace(program, problem=program.problem.continuous())
         self._centre = settle(free, root.relaxed)
-        self._space = Space(program)
+        self._space, self._whole = Space(program), Space(program)
+        self._polished: set[Choice] = set()
         self._tried: dict[Choice, Outcome] = {}
         self._excluded: list[Choice] = []
         self._points: list[Floats] = []
@@ -82,7 +85,10 @@ class GridSearch:
             bound = min([self._bound, *left_out])
             return Outcome(None, bound, self._iterations, self._root.reach)
         bound = min([self._bound, self._tried[self._best].bound, *left_out])
-        return Outcome(self._settled(self._best), max(bound, self._root.bound), self._iterations)
+        x = self._tried[self._best].x
+        assert x is not None
+        x = settle(self._space.program(self._best), x)
+        return Outcome(x, max(bound, self._root.bound), self._iterations)
 
     def _search(self) -> None:
         if self._space.empty:
@@ -98,10 +104,17 @@ class GridSearch:
                 share = (self._value - self._bound) / self._tolerance * self._gap
                 logger.info("Searching the grid: proved within %.2g%%", 100 * max(share, 0.0))
 
-    def _try(self, choice: Choice) -> bool:
-        """Price a choice exactly. True if it is the best so far."""
-        if choice in self._tried or not self._space.anchored(choice):
+    def _try(self, choice: Choice, *, ties: bool = False) -> bool:
+        """Price a choice exactly. True if it is the best so far, or with ``ties`` as good."""
+        if not self._space.anchored(choice):
             return False
+        x = (self._tried.get(choice) or self._price(choice)).x
+        if x is None or self._program.objective(x) >= self._value + 1e-13 * ties:
+            return False
+        self._best, self._value = choice, self._program.objective(x)
+        return True
+
+    def _price(self, choice: Choice) -> Outcome:
         program = self._space.program(choice)
         outcome = self._tried[choice] = solve_again(program, self._centre, self._clock)
         self._space.split_around(choice)
@@ -111,10 +124,7 @@ class GridSearch:
             self._excluded.append(choice)
             if outcome.reach and outcome.reach.found < program.band[0] and not self._short:
                 self._short, self._narrowed_at = True, None
-        if outcome.x is None or program.objective(outcome.x) >= self._value:
-            return False
-        self._best, self._value = choice, program.objective(outcome.x)
-        return True
+        return outcome
 
     def _round(self) -> None:
         """The first tariff is sought even if time is up, since it is all that would be left."""
@@ -126,6 +136,7 @@ class GridSearch:
         while self._best is not None and not self._done:
             if not any(map(self._try, rounding.neighbours(self._best, self._clock))):
                 break
+        self._polish()
         self._points.clear()
 
     @property
@@ -211,7 +222,10 @@ class GridSearch:
             start = {column: float(best[at] >= rung) for (at, rung), column in binaries.items()}
         if self._best is not None:
             enough = master.to_cost(self._value - self._tolerance)
-        found = master.highs.branch(master.binaries(), self._clock, 0.8 * UNIT * gap, start, enough)
+        small = len(space.ladders) <= _FEW_CHOICES
+        found = master.highs.branch(
+            master.binaries(), self._clock, 0.8 * UNIT * gap, start, enough, small
+        )
         self._iterations += found.nodes
         self._bound = max(self._bound, min(master.to_objective(found.bound), self._value))
         self._learn([space.read(point, binaries) for point in found.points[-8:]], found.points)
@@ -227,21 +241,17 @@ class GridSearch:
             self._points.append(points[-1])
         for choice in choices:
             self._try(choice)
+        self._polish()
 
-    def _settled(self, choice: Choice) -> Floats:
-        """The best tariff, with each level without weight moved to the rung that suits it."""
-        x, space = self._tried[choice].x, Space(self._program)
-        assert x is not None
-        shares = self._program.cells.gradient(x)
-        for position, at in enumerate(space.ladders):
-            if shares[at] > 0:
-                continue
-            wish = space.nearest(wishes(self._program, x))[position]
-            for rung in (wish, wish + 1, wish - 1):
-                moved = (*choice[:position], rung, *choice[position + 1 :])
-                if space.first[at] <= rung <= space.last[at] and space.anchored(moved):
-                    other = solve_again(space.program(moved), x, self._clock).x
-                    if other is not None and self._program.objective(other) <= self._value + 1e-11:
-                        choice, x = moved, other
-                        break
-        return settle(space.program(choice), x)
+    def _polish(self) -> None:
+        """Each pass starts from the best tariff, until one leaves it as it is."""
+        while self._best is not None and self._best not in self._polished and self._gap < math.inf:
+            self._polished.add(self._best)
+            found = self._tried[self._best]
+            assert found.x is not None
+            points = len(self._points)
+            for choice in Polishing(self._whole, self._best, found.x, found.weight).choices():
+                self._try(choice, ties=True)
+            del self._points[points:]
+            if self._clock.stopped:
+                return

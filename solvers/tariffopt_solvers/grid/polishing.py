@@ -1,0 +1,93 @@
+"""Puts thin levels where they belong.
+
+A level with a millionth of the premium can be far from its best rung without showing in the gap,
+but its customers would notice. These moves are judged by the exact objective.
+"""
+
+import math
+from collections.abc import Iterator
+
+from tariffopt_formulations.arrays import Floats
+from tariffopt_formulations.grid import Anchor
+from tariffopt_solvers.clock import Clock
+from tariffopt_solvers.continuous import solve_again
+from tariffopt_solvers.grid.space import Choice, Space
+from tariffopt_solvers.program import Program
+from tariffopt_solvers.settling import settle
+
+_THIN = 2e-3
+_MOST_SWEEPS = 20
+
+
+class Polishing:
+    """Choices near one tariff that should be at least as good."""
+
+    def __init__(self, space: Space, choice: Choice, x: Floats, weight: float) -> None:
+        self._space, self._program = space, space.program()
+        self._rungs = dict(zip(space.ladders, choice, strict=True))
+        self._x, self._weight = x, weight
+        shares = self._program.cells.gradient(x) / self._program.cells.total(x)
+        on_one = ([at for at in each if self._rungs[at] == 0] for each in space.anchors)
+        anchors = {max(each, key=lambda at: shares[at]) for each in on_one}
+        self._movable = [
+            at
+            for at, ladder in space.ladders.items()
+            if at not in anchors and not isinstance(ladder, Anchor)
+        ]
+        self._thin = [at for at in self._movable if shares[at] < _THIN]
+        self._wish = self._wishes(space.program(choice))
+
+    def _wishes(self, held: Program) -> Floats:
+        """The best tariff if the thin levels had no steps."""
+        if not self._thin:
+            return self._x
+        levels = held.cells.levels
+        lower, upper = held.polytope.lower[:levels].copy(), held.polytope.upper[:levels].copy()
+        for at in self._thin:
+            lower[at], upper[at] = self._space.logs(at)
+        freed = held.within(lower, upper)
+        x = solve_again(freed, self._x, Clock(), prove=False).x
+        return self._x if x is None else settle(freed, x)
+
+    def choices(self) -> Iterator[Choice]:
+        """Levels moved one by one; then the thin ones together, as rules between them may need.
+
+        Among choices that tie, the later is the better.
+        """
+        yield self._descend(self._movable)
+        yield self._descend(self._thin)
+        ladders, wish = self._space.ladders, self._wish
+        for rounded in (
+            {at: ladders[at].below(wish[at]) for at in self._thin},
+            {at: ladders[at].above(wish[at]) for at in self._thin},
+            {at: ladders[at].nearest(math.exp(wish[at])) for at in self._thin},
+        ):
+            yield tuple((self._rungs | rounded).values())
+
+    def _descend(self, columns: list[int]) -> Choice:
+        """Move single levels while that gains and breaks no rule."""
+        rungs, x = dict(self._rungs), self._x.copy()
+        for _ in range(_MOST_SWEEPS):
+            if not [at for at in columns if self._move(at, rungs, x)]:
+                break
+        return tuple(rungs.values())
+
+    def _move(self, at: int, rungs: dict[int, int], x: Floats) -> bool:
+        space, ladder, wish = self._space, self._space.ladders[at], self._wish[at]
+        share, gain = self._program.cells.gradient(x)[at], self._program.gain[at]
+        here = x[at]
+
+        def cost(log: float) -> float:
+            if share == 0:
+                return float(abs(log - wish))
+            return float(self._weight * share * math.expm1(log - here) - gain * (log - here))
+
+        near = {rungs[at] - 1, rungs[at] + 1, ladder.below(wish), ladder.above(wish)}
+        logs = {k: ladder.floor(k) for k in near if space.first[at] <= k <= space.last[at]}
+        for rung in sorted(logs, key=lambda k: cost(logs[k])):
+            x[at] = logs[rung]
+            if rung != rungs[at] and cost(x[at]) < cost(here) and self._program.polytope.holds(x):
+                rungs[at] = rung
+                return True
+        x[at] = here
+        return False
