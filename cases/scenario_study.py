@@ -1,4 +1,4 @@
-"""What a cap, a grid step and a principle each cost on dataCar: python cases/scenario_study.py [DIR]
+"""What a cap, a grid step and a principle cost on dataCar: python cases/scenario_study.py [DIR]
 
 With DIR, every scenario's sheets and one report on them all are written there.
 """

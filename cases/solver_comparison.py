@@ -1,4 +1,4 @@
-"""Ipopt and HiGHS on dataCar, with and without a grid: python cases/solver_comparison.py [SOLVER...]
+"""Ipopt and HiGHS on dataCar, on and off a grid: python cases/solver_comparison.py [SOLVER...]
 
 Name any other installed Pyomo solver, such as scip_direct, to add it.
 """

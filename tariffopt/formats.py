@@ -29,7 +29,7 @@ def read_result(path: str | Path) -> dict[str, Any]:
         stored = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f"{path} is not valid JSON: {error}. Mend that place, or use the file as it was written."
+            f"{path} is not valid JSON: {error}. Mend that place, or use the original file."
         ) from None
     check_version(stored.get("format_version") if isinstance(stored, dict) else None, path)
     return dict(stored)

@@ -78,8 +78,9 @@ def run_stages(
             premium = optimum.tariff.premiums(targets.codes)
             achieved = shortfall(portfolio, loss, targets, premium, study.premium)
     found = {item.name: getattr(optimum, item.name) for item in fields(Optimum)}
+    found["warnings"] = tuple(dict.fromkeys(trail.warnings))
     return Result(
-        **found | {"warnings": tuple(dict.fromkeys(trail.warnings))},
+        **found,
         study=study,
         portfolio=portfolio,
         loss=loss,

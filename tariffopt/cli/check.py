@@ -49,10 +49,11 @@ def _figures(verdict: "Verdict", *, closest: bool) -> Iterator[tuple[str, str]]:
     if verdict.optimum is None or verdict.distance is None:
         return
     yield f"Optimal {'deviance' if closest else 'total'}", money(verdict.optimum.objective)
+    excess = round(abs(verdict.objective - verdict.optimum.objective), 6)
     side = "above" if verdict.distance >= 0 else "below"
     yield (
         "Distance",
-        f"{money(round(abs(verdict.objective - verdict.optimum.objective), 6))} {side} the optimum, "
+        f"{money(excess)} {side} the optimum, "
         f"{small_percent(abs(verdict.distance))} of the total premium",
     )
     yield (

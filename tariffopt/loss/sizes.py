@@ -163,7 +163,8 @@ class WithExcess(TransformableSize):
     def transform(self, s: Complexes) -> Complexes:
         ordinary = self.ordinary.transform(s)
         extra = np.reshape(self.probability, (-1, 1)) * Empirical(self.excesses, 1).transform(s)
-        return ordinary + extra * (1 + ordinary)
+        both: Complexes = ordinary + extra * (1 + ordinary)
+        return both
 
     def take(self, cells: Ints) -> "WithExcess":
         return WithExcess(self.ordinary.take(cells), _taken(self.probability, cells), self.excesses)

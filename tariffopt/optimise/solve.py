@@ -124,8 +124,8 @@ def _warnings(task: Task, solution: solvers.Solution) -> Iterator[str]:
     cap = task.study.tariff.max_surcharge or 0
     if cap >= 10 and task.tariff(solution.values or ()).combined_surcharge < cap / 2:
         yield (
-            f"tariff.max_surcharge = {cap:g} allows surcharges of {percent(cap)}, far more than the "
-            f"tariff has. It is a share: for {cap:g}%, write {cap / 100:g}."
+            f"tariff.max_surcharge = {cap:g} allows surcharges of {percent(cap)}, far more than "
+            f"the tariff has. It is a share: for {cap:g}%, write {cap / 100:g}."
         )
     dearness = _number(solution.total_premium) / task.problem.total
     if task.problem.objective == "cheapest" and dearness > _DEAR:

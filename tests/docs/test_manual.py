@@ -33,8 +33,10 @@ def load_toml(text, name):
         Path(name or "example.toml").write_text(text, encoding="utf-8")
         return Study.from_toml(name or "example.toml")
     demo = tomllib.loads(Path("demo/study.toml").read_text(encoding="utf-8"))
-    for table in ("data", "factors", "tariff"):
-        tables[table] = demo[table] | tables.get(table, {})
+    tables["factors"] = demo["factors"] | tables.get("factors", {})
+    tables["tariff"] = demo["tariff"] | tables.get("tariff", {})
+    if "data" in tables:
+        demo["rules"] = []
     return Study(**demo | tables)
 
 
