@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from tariffopt.arrays import Floats
 from tariffopt.errors import InputError
 from tariffopt.output.files import replace_file
 from tariffopt.reading import Table, csv_parts, read_batches
@@ -18,7 +19,10 @@ class Priced(NamedTuple):
 
 
 def price_file(tariff: Tariff, policies: Path, out: Path, format: FileFormat) -> Priced:
-    """Copy the policies to a CSV file with a ``premium`` column; all are priced, or none."""
+    """Copy the policies to a CSV file with a ``premium`` column; all are priced, or none.
+
+    The copy keeps the delimiter and the decimal mark, which decide what "30.000" means.
+    """
     if out.suffix.lower() != ".csv":
         raise InputError(f"The priced policies are written as CSV; end {out} in .csv.")
     count, total = 0, 0.0
@@ -27,12 +31,17 @@ def price_file(tariff: Tariff, policies: Path, out: Path, format: FileFormat) ->
     with replace_file(out) as draft, draft.open("wb") as file:
         for batch in read_batches(policies, format, expect=expect):
             premium = tariff.price_table(batch)
-            frame = batch.to_frame()
+            frame, delimiter = batch.to_frame(), batch.dialect.delimiter or ","
             frame.columns = _names_beside_premium(batch, warnings)
-            file.writelines(csv_parts(frame.assign(premium=premium), header=not file.tell()))
+            frame["premium"] = _written(premium, batch.decimal_mark())
+            file.writelines(csv_parts(frame, header=not file.tell(), delimiter=delimiter))
             count, total = count + len(batch), total + float(premium.sum())
             warnings |= dict.fromkeys(batch.warnings)
     return Priced(count, total, tuple(warnings))
+
+
+def _written(premium: Floats, decimal: str) -> Floats | list[str]:
+    return premium if decimal == "." else [repr(x).replace(".", decimal) for x in premium.tolist()]
 
 
 def _names_beside_premium(batch: Table, warnings: dict[str, None]) -> list[str]:

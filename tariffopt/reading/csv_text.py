@@ -44,29 +44,31 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
     return b"".join(csv_parts(frame))
 
 
-def csv_parts(frame: pd.DataFrame, *, header: bool = True) -> Iterator[bytes | memoryview]:
-    """UTF-8 with commas and line feeds, no index, and numbers in full precision."""
+def csv_parts(
+    frame: pd.DataFrame, *, header: bool = True, delimiter: str = ","
+) -> Iterator[bytes | memoryview]:
+    """UTF-8 with line feeds, no index, and numbers in full precision."""
     names = [pa.array([str(name)]) for name in frame.columns]
     if header:
-        yield _lines(names) if names else b"\n"
+        yield _lines(names, delimiter) if names else b"\n"
     for start in range(0, len(frame) if names else 0, _ROWS_AT_A_TIME):
         part = frame.iloc[start : start + _ROWS_AT_A_TIME]
-        yield _lines([part.iloc[:, at] for at in range(len(names))])
+        yield _lines([part.iloc[:, at] for at in range(len(names))], delimiter)
 
 
 def _after_first(text: pa.Array) -> pa.Array:
     return pc.utf8_slice_codeunits(text, 1)
 
 
-def _lines(columns: list[pa.Array]) -> memoryview:
-    fields = list(map(_fields, columns))
+def _lines(columns: list[pa.Array], delimiter: str) -> memoryview:
+    fields = [_fields(column, delimiter) for column in columns]
     fields[-1] = pc.binary_join_element_wise(fields[-1], "\n", "")
-    rows = pc.binary_join_element_wise(*fields, ",")
+    rows = pc.binary_join_element_wise(*fields, delimiter)
     _, offsets, data = rows.buffers()
     return memoryview(data)[: np.frombuffer(offsets, np.int32)[len(rows)]]
 
 
-def _fields(values: pa.Array) -> pa.Array:
+def _fields(values: pa.Array, delimiter: str) -> pa.Array:
     array = column_of(values)
     if not is_text(array):
         return text_of(array)
@@ -77,5 +79,7 @@ def _fields(values: pa.Array) -> pa.Array:
     )
     text = pc.if_else(risky, pc.binary_join_element_wise("'", text, ""), text)
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
-    needs_quotes = pc.match_substring_regex(text, '[",;|\t\r\n]|^ | $')
+    needs_quotes = pc.or_(
+        pc.match_substring_regex(text, '[";|\t\r\n]|^ | $'), pc.match_substring(text, delimiter)
+    )
     return pc.if_else(needs_quotes, quoted, text).take(encoded.indices)

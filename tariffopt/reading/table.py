@@ -119,6 +119,16 @@ class Table:
         columns = [text_of(self.array_at(at)) for at in range(len(self.names))]
         return pd.concat(list(map(_series, columns, self.names)), axis=1)
 
+    def decimal_mark(self) -> str:
+        """The mark that a number needs to be read like the others in ``to_frame``."""
+        if self.dialect.delimiter is None:
+            return "."
+        if self.dialect.stated:
+            return self.dialect.stated
+        marks = self.dialect.file_marks(lambda: map(self.array_at, range(len(self.names))))
+        # Spreadsheets save with semicolons where the comma is the decimal mark.
+        return "," if marks == {","} or (not marks and self.dialect.delimiter == ";") else "."
+
     def take(self, rows: Mask | Ints | slice) -> "Table":
         """Some of the rows."""
         arrays = [

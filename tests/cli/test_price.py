@@ -1,0 +1,39 @@
+import pytest
+
+from tariffopt import Tariff
+from tariffopt.data.factor import Factor, Source
+from tests.builders import cli
+
+
+@pytest.fixture
+def price(tmp_path):
+    """Prices a file's text, and gives the run and the text that it wrote."""
+    zone = Factor("Zone", ("north", "south"), (Source("Zone"),), unseen="south")
+    value = Factor("Value", ("<1000", ">=1000"), (Source("Value", (1000.0,)),), unseen="<1000")
+    Tariff.from_values([zone, value], "Zone", [[100.25, 200], [1, 2]]).save(tmp_path / "t.json")
+
+    def priced(text):
+        new, out = tmp_path / "new.csv", tmp_path / "priced.csv"
+        new.write_text(text, encoding="utf-8")
+        run = cli("price", tmp_path / "t.json", new, "--out", out, "--force")
+        return run, out.read_text(encoding="utf-8") if out.exists() else None
+
+    return priced
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "premium"),
+    [
+        ("Zone;Value;Years", "north;30.000;0,5", ";200,5"),
+        ("Zone;Value;Years", "north;30.000;0.5", ";100.25"),
+        ("Zone;Value;Note", "north;30;a, b", ";100,25"),
+        ("Zone\tValue\tYears", "north\t30.000\t0,5", "\t200,5"),
+        ("Zone,Value,Years", 'north,30.000,"0,5"', ',"200,5"'),
+        ("Zone,Value,Note", 'north,30.000,"a, b"', ",100.25"),
+    ],
+)
+def test_the_copy_keeps_the_delimiter_and_the_decimal_mark(price, header, row, premium):
+    _, once = price(f"{header}\n{row}\n")
+    assert once == f"{header}{premium[0]}premium\n{row}{premium}\n"
+    _, twice = price(once)
+    assert twice.endswith(f"{row}{premium}{premium}\n")
