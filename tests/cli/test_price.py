@@ -37,3 +37,13 @@ def test_the_copy_keeps_the_delimiter_and_the_decimal_mark(price, header, row, p
     assert once == f"{header}{premium[0]}premium\n{row}{premium}\n"
     _, twice = price(once)
     assert twice.endswith(f"{row}{premium}{premium}\n")
+
+
+def test_values_priced_as_the_unseen_level_are_named(price):
+    run, _ = price("Zone,Value\nNORTH,5\nnort,5\n,5\nnort,5\n")
+    assert run.exit_code == 0
+    assert run.stderr == (
+        "Warning: 3 row(s) have a value of Zone that the tariff lacks, and were priced as its "
+        'unseen level "south": "nort" (line 3), "(blank)" (line 4).\n'
+    )
+    assert price("Zone,Value\nsouth,5\n")[0].stderr == ""
