@@ -86,6 +86,8 @@ class Tariff:
     def price_table(self, policies: Table) -> Floats:
         """As ``price``, for a table that the reader gave."""
         codes = np.column_stack([factor.encode(policies) for factor in self.factors])
+        if (codes < 0).any():
+            _refuse_text_in_bands(self.factors, policies)
         unknown = [
             _unknown_levels(factor, policies, np.flatnonzero(codes[:, column] < 0))
             for column, factor in enumerate(self.factors)
@@ -167,6 +169,15 @@ def _stored_values(entry: Any) -> Floats:
     ):
         raise InputError('Each factor needs "values": a list of numbers, without quotes.')
     return np.array(values, float)
+
+
+def _refuse_text_in_bands(factors: Sequence[Factor], policies: Table) -> None:
+    """It is no new level, so ``unseen`` would be the wrong advice."""
+    for factor in factors:
+        lacking = policies.take(factor.encode(policies) < 0)
+        for source in factor.sources:
+            if source.breaks and len(lacking):
+                lacking.numbers(source.column)
 
 
 def _unknown_levels(factor: Factor, policies: Table, rows: Ints) -> str:

@@ -47,3 +47,10 @@ def test_values_priced_as_the_unseen_level_are_named(price):
         'unseen level "south": "nort" (line 3), "(blank)" (line 4).\n'
     )
     assert price("Zone,Value\nsouth,5\n")[0].stderr == ""
+
+
+def test_text_in_a_banded_column_asks_for_a_number(price):
+    run, written = price("Zone,Value\nnorth,5\nnorth,unknown\n")
+    assert (run.exit_code, written) == (2, None)
+    assert 'new.csv, line 3, column "Value": "unknown" is not a number.' in run.stderr
+    assert "unseen" not in run.stderr
