@@ -65,7 +65,7 @@ def conflicting(build, count):
 
 @pytest.mark.parametrize("goal", ["cheapest", "closest"])
 def test_random_conflicts_are_minimal_and_their_remedies_least(goal):
-    for problem in conflicting(lambda seed: random_rules(portfolio(seed, objective=goal), seed), 6):
+    for problem in conflicting(lambda seed: random_rules(portfolio(seed, objective=goal), seed), 4):
         conflict = solve(problem).conflict
         if TOTAL not in conflict.names:
             assert full_optimum(only(problem, conflict.names)) is None

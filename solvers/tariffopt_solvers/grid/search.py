@@ -100,7 +100,7 @@ class GridSearch:
         while not self._done:
             if self._narrow():
                 self._branch()
-            if self._best is not None:
+            if self._best is not None and not self._done:
                 share = (self._value - self._bound) / self._tolerance * self._gap
                 logger.info("Searching the grid: proved within %.2g%%", 100 * max(share, 0.0))
 
