@@ -1,7 +1,7 @@
 """The optimiser beside CVXPY with Clarabel and beside SCIP, on the same problems.
 
 Each function checks that the answers agree, and returns the seconds that each side took, model
-building included. Run this file to print them all.
+building included.
 """
 
 import math
@@ -10,11 +10,11 @@ import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from benchmarks.timing import Timing
 from tariffopt_formulations import Cap, Factor, Problem
 from tariffopt_solvers import check, solve
 
@@ -23,22 +23,6 @@ GRID_LEVELS = {2_000: (6, 8, 7, 6, 2), 5_000: (6, 10, 8, 6, 4)}
 CAP = 1.5
 STEP = 0.05
 GRID_GAP = 1e-4
-
-
-@dataclass(frozen=True)
-class Timing:
-    """Seconds on the same work."""
-
-    ours: float
-    peer: float
-    note: str = ""
-    peak_bytes: int | None = None
-    """Of a process that does only our part."""
-
-    @property
-    def ratio(self) -> float:
-        """How many times as long the peer takes."""
-        return self.peer / self.ours
 
 
 def simulated(cells, levels, objective, *, step=None, seed=0):
@@ -173,11 +157,3 @@ def _scip_program(problem):
     scip.addCons(quicksum(w * exp(z) for w, z in zip(shares, premiums, strict=True)) <= total)
     scip.setObjective(total)
     return scip
-
-
-if __name__ == "__main__":
-    for goal in ("cheapest", "closest"):
-        print(goal, "beside Clarabel", against_clarabel(goal), flush=True)
-        print(goal, "at tenfold size", tenfold(goal), flush=True)
-    for size in GRID_LEVELS:
-        print(size, "cells on a grid beside SCIP", against_scip(size), flush=True)
