@@ -1,10 +1,15 @@
 """Independent tasks on this process, on local cores or on a Dask cluster, with equal results."""
 
+import os
+import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from dataclasses import dataclass
-from multiprocessing import get_context
+from multiprocessing import get_context, parent_process
+from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -16,6 +21,7 @@ Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
 _shared_in_process: Any = None
+_in_task = threading.Event()
 
 
 @dataclass(frozen=True)
@@ -53,20 +59,38 @@ def _run(task: Callable[[Shared, Item], Answer], shared: Shared, item: Item) -> 
         return task(shared, item)
 
 
-def _keep(shared: object) -> None:
+def _start_worker(shared: object, lifeline: Connection) -> None:
     global _shared_in_process
     _shared_in_process = shared
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
+
+
+def _end_with(lifeline: Connection) -> None:
+    """End this worker once the run has closed its end: it was interrupted, or killed."""
+    with suppress(EOFError, OSError):
+        lifeline.recv_bytes()
+    # Between tasks an answer may be half sent, and a living run would wait for the rest.
+    while (run := parent_process()) and run.is_alive() and not _in_task.wait(0.1):
+        pass
+    os._exit(1)
 
 
 def _run_on_kept(task: Callable[[Any, Item], Answer], item: Item) -> Answer:
-    return _run(task, _shared_in_process, item)
+    _in_task.set()
+    try:
+        return _run(task, _shared_in_process, item)
+    finally:
+        _in_task.clear()
 
 
 def _on_cores(
     jobs: int, task: Callable[[Shared, Item], Answer], shared: Shared, items: Sequence[Item]
 ) -> Iterator[tuple[int, Answer]]:
     # Forking a process that has run HiGHS or Arrow threads can hang.
-    pool = ProcessPoolExecutor(jobs, get_context("spawn"), _keep, (shared,))
+    context = get_context("spawn")
+    lifeline, our_end = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(jobs, context, _start_worker, (shared, lifeline))
     try:
         futures = {pool.submit(_run_on_kept, task, item): at for at, item in enumerate(items)}
         for future in as_completed(futures):
@@ -77,7 +101,9 @@ def _on_cores(
             'call under `if __name__ == "__main__":`.'
         ) from error
     finally:
+        our_end.close()
         pool.shutdown(cancel_futures=True)
+        lifeline.close()
 
 
 def _connect(address: str) -> Any:
