@@ -7,6 +7,7 @@ import pandas as pd
 
 from tariffopt.cli.console import say, show_figures, show_table
 from tariffopt.result import Result
+from tariffopt.sheets.rating import rating_table
 from tariffopt.wording import money, percent, small_percent
 
 _MOST_LEVELS = 30
@@ -14,7 +15,7 @@ _MOST_SETTERS = 5
 
 
 def show_result(result: Result) -> None:
-    header = ["Factor", "Level", "Held by", "Exposure", "Indicated", "Selected"]
+    header = ["Factor", "Level", "Moved by", "Exposure", "Indicated", "Selected"]
     show_table("Rating table", header, _rating_rows(result), text=3)
     if result.rules:
         say("\nRules", "bold")
@@ -28,20 +29,21 @@ def show_result(result: Result) -> None:
 
 
 def _rating_rows(result: Result) -> Iterator[list[str]]:
-    tariff, targets = result.tariff, result.targets
-    for column, factor in sorted(enumerate(tariff.factors), key=lambda f: f[1].name != tariff.base):
-        shown: Callable[[float], str] = money if factor.name == tariff.base else "{:.3f}".format
-        volume = pd.Series(targets.volume).groupby(targets.codes[:, column]).sum()
-        for at, level in enumerate(factor.levels[:_MOST_LEVELS]):
+    """The figures of the workbook and the report, where indicated is on the scale of selected."""
+    base = result.tariff.base
+    tables = dict(iter(rating_table(result).groupby("factor", sort=False)))
+    for name, table in ({base: tables[base]} | tables).items():
+        shown: Callable[[float], str] = money if name == base else "{:.3f}".format
+        for at, row in enumerate(table.head(_MOST_LEVELS).to_dict("records")):
             yield [
-                "" if at else factor.name,
-                level,
-                ", ".join(result.held_by.get((factor.name, level), ())),
-                f"{volume.get(at, 0):,.0f}",
-                shown(result.indicated.values[factor.name][at]),
-                shown(tariff.values[factor.name][at]),
+                "" if at else str(name),
+                row["level"],
+                "\n".join(result.held_by.get((str(name), row["level"]), ())),
+                f"{row['exposure']:,.0f}",
+                shown(row["indicated"]),
+                shown(row["selected"]),
             ]
-        if (more := len(factor.levels) - _MOST_LEVELS) > 0:
+        if (more := len(table) - _MOST_LEVELS) > 0:
             yield ["", f"and {more:,} more", "", "", "", ""]
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import tariffopt.study
-from tariffopt import Study, Tariff
+from tariffopt import Study, Tariff, rating_table
 from tests.builders import cli, policies, stored, write_study
 
 
@@ -149,3 +149,12 @@ def test_highs_alone_serves_where_ipopt_is_missing(tmp_path):
     )
     record = stored(tmp_path / "out")
     assert (record["status"], record["solver"]) == ("optimal", "highs")
+
+
+def test_the_summary_has_the_indicated_values_of_the_workbook(tmp_path):
+    study = write_study(tmp_path)
+    lines = cli("run", study, "--out", tmp_path / "out").stdout.splitlines()
+    rows = [line.split() for line in lines[4 : lines.index("Rules") - 1]]
+    shown = [float(row[-2].replace(",", "")) for row in rows]
+    expected = rating_table(Study.from_toml(study).run())["indicated"]
+    assert shown == pytest.approx(list(expected), rel=1e-3)
