@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from tariffopt.data.levels import LevelIndex
 from tariffopt.errors import InputError, listing
 from tariffopt.optimise.problem import Task, as_input_error
 from tariffopt.reading import read_table
@@ -76,6 +77,7 @@ def _tariff_entries(task: Task, tariff: Tariff) -> Iterator[Entry]:
                 f"Make factors.{ours.name} the same as when the tariff was made."
             )
         # A level that these policies lack has no bearing on their premiums.
-        for level, value in zip(theirs.levels, tariff.values[theirs.name], strict=True):
-            if level in ours.levels:
-                yield "The tariff", theirs.name, level, value
+        index = LevelIndex(theirs.levels)
+        for level in ours.levels:
+            if (at := index.get(level)) >= 0:
+                yield "The tariff", theirs.name, level, tariff.values[theirs.name][at]

@@ -80,3 +80,10 @@ def test_a_table_edited_in_a_spreadsheet_is_judged(solved, edit, code, expected)
     run = cli("check", study, out / "mine.csv")
     assert run.exit_code == code
     assert expected in run.output
+
+
+def test_a_tariff_is_judged_on_policies_that_spell_its_levels_otherwise():
+    study, frame = cell_study("cheapest"), cells()
+    verdict = study.check(study.run(frame).tariff, frame.assign(Zone=frame["Zone"].str.upper()))
+    assert verdict.obeys
+    assert verdict.distance == pytest.approx(0, abs=1e-8)
