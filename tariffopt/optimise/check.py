@@ -65,7 +65,7 @@ def judge(
     task = Task.of(study, portfolio, targets)
     written = values_for(task, tariff)
     values = written if task.problem.on_grid else _rebased(task.problem, written)
-    warnings = list(_rebasing_note(task, written, values))
+    warnings = [*_rebasing_note(task, written, values), *portfolio.warnings, *_scenario_note(study)]
     measured = solvers.check(task.problem, values)
     breaches = tuple(_breach(task, v) for v in measured.violations if v.amount > tolerance)
     optimum = distance = difference = None
@@ -107,6 +107,14 @@ def _rebasing_note(task: Task, written: form.Values, judged: form.Values) -> Ite
             f"{listing(task.targets.factors[at].name for at in moved)}: the reference level, or "
             "else the cheapest, is not at 1. The tariff was judged after rebasing it so, which "
             "changes no premium."
+        )
+
+
+def _scenario_note(study: StudySettings) -> Iterator[str]:
+    if study.scenarios or study.sweep:
+        yield (
+            "The tariff was judged by the study as it stands, without its scenarios or sweep. "
+            "For the rules of one of those, name it: --scenario NAME, or study.scenario(name)."
         )
 
 

@@ -87,3 +87,14 @@ def test_a_tariff_is_judged_on_policies_that_spell_its_levels_otherwise():
     verdict = study.check(study.run(frame).tariff, frame.assign(Zone=frame["Zone"].str.upper()))
     assert verdict.obeys
     assert verdict.distance == pytest.approx(0, abs=1e-8)
+
+
+def test_the_verdict_says_which_rows_and_scenarios_it_leaves_out():
+    study, frame = cell_study("cheapest"), cells()
+    tariff = study.run(frame).tariff
+    assert study.check(tariff, frame).warnings == ()
+    frame.loc[0, "Years"] = -1
+    swept = study.replace({"sweep.tariff.max_surcharge": [0.1, 0.2]})
+    rows, scenarios = swept.check(tariff, frame).warnings
+    assert "1 row(s) were set aside" in rows
+    assert "--scenario" in scenarios
