@@ -78,7 +78,9 @@ def report(study: StudySettings, effect: RuleEffect, solution: Solution) -> Rule
     kind = rule.kind if rule else effect.rule if effect.rule in (keys.CAP_NAME, COVER) else "custom"
     sentence = _worth(study, rule, effect, solution.continuous_objective or solution.objective or 0)
     if solution.explained_without_grid:
-        sentence += " (From the continuous problem.)"
+        # A rule that is slack without steps may still bar the best tariff with them.
+        slack = "Not binding in the continuous problem."
+        sentence = f"{sentence} (From the continuous problem.)" if effect.binding else slack
     return RuleReport(
         effect.rule,
         kind,

@@ -149,3 +149,13 @@ def test_max_change_holds_for_each_policy_unless_cells_are_asked_for():
     sums = sums.groupby(list(LEVELS))[["new", "old"]].sum()
     assert (sums["new"] / sums["old"]).max() == pytest.approx(1.15)
     assert (by_cell / frame["Today"]).max() > 1.16
+
+
+def test_on_a_grid_a_slack_rule_is_not_said_to_cost_nothing():
+    smooth = cell_study("closest").run(cells()).tariff.combined_surcharge
+    studies = (cell_study("closest", step=step) for step in (0.1, 0.15, 0.2, 0.25))
+    free = next(r for s in studies if (r := s.run(cells())).tariff.combined_surcharge > smooth)
+    cap = (smooth + free.tariff.combined_surcharge) / 2
+    capped = free.study.replace({"tariff.max_surcharge": cap}).run(cells())
+    assert capped.objective > free.objective
+    assert capped.rules[0].sentence == "Not binding in the continuous problem."
