@@ -59,7 +59,9 @@ class ScenarioStore:
     def finished(self, scenario: Scenario, mark: str | None) -> Outcome | None:
         """An earlier run's outcome for just this study and data, if its files are all whole."""
         waiting = self._waiting / scenario.folder
-        for place in (waiting, self._folder / scenario.folder) if mark else ():
+        # A run that failed in between, on a misspelt key, moved the results to previous/.
+        earlier = (self._folder / inner / scenario.folder for inner in ("", "previous"))
+        for place in (waiting, *earlier) if mark else ():
             record = read_record(place / "result.json")
             if (
                 not record

@@ -122,3 +122,14 @@ def test_a_single_run_and_a_sweep_never_share_a_folder(tmp_path):
         path.name for path in out.iterdir() if path.is_dir() and "previous" not in path.name
     ] == []
     assert not (out / "scenarios.csv").exists()
+
+
+def test_a_misspelt_key_does_not_cost_the_finished_scenarios(tmp_path):
+    words = ("run", write_study(tmp_path), "--out", tmp_path / "out")
+    words += ("--set", "sweep.tariff.max_surcharge=[0.2, 0.3]")
+    assert cli(*words).exit_code == 0
+    before = snapshot(tmp_path / "out" / "max_surcharge=0.2")
+    assert cli(*words, "--set", "tariff.stepp=0.05").exit_code == 2
+    assert cli(*words).exit_code == 0
+    # The record holds the run's seconds, so a second solve would change it.
+    assert snapshot(tmp_path / "out" / "max_surcharge=0.2") == before
