@@ -37,8 +37,6 @@ _PRINCIPLES: dict[str, Callable[[Risks, PremiumSettings, float | None], Priced]]
     "collective": segments.collective,
 }
 
-risk_total = find_risk_total
-
 
 def build_targets(
     portfolio: Portfolio,
