@@ -99,7 +99,7 @@ class WithLargeClaims(LossModel):
         if self.within_claims and isinstance(part.size, TransformableSize):
             size = WithExcess(part.size, np.minimum(rate / part.frequency, 1), amounts / part.scale)
             return replace(law, parts=(replace(part, size=size),))
-        large = Compound("poisson", rate, rate, Empirical(amounts, len(codes)))
+        large = Compound("poisson", rate, rate, Empirical(amounts, len(codes)), excesses=True)
         return replace(law, parts=(*law.parts, large))
 
     def expectile_premium(self, codes: Ints, level: Floats) -> Floats:

@@ -60,11 +60,13 @@ class Compound:
     count_variance: Floats
     size: ClaimSize
     scale: float = 1.0
+    excesses: bool = False
+    """Whether these are what capping took from the largest claims of the part before."""
 
     def take(self, cells: Ints) -> "Compound":
         """The same law for these cells only."""
         counts = self.frequency[cells], self.count_variance[cells]
-        return Compound(self.count, *counts, self.size.take(cells), self.scale)
+        return Compound(self.count, *counts, self.size.take(cells), self.scale, self.excesses)
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,9 @@ class _Levels:
         self.cells, self.settings = risks.cells, settings
         law = risks.law(f'"{settings.principle}"')
         self.losses = Losses(law, np.ones(len(self.cells.codes)))
-        self.probability = self.losses.claim_probability
+        first, *others = law.parts
+        self.capped = first.count == "bernoulli" and [part.excesses for part in others] == [True]
+        self.probability = first.frequency if self.capped else self.losses.claim_probability
         self.two_part = settings.principle in ("two_part_quantile", "expectile")
         self.of_severity = self.two_part and settings.same_severity_level
 
@@ -42,11 +44,15 @@ class _Levels:
 
     def quantile(self, level: float) -> Floats:
         losses, tail = self.losses, self.tail(level)
-        if not losses.one_claim.all():
+        if not (self.capped or losses.one_claim.all()):
             return tails.quantile(losses, tail)
-        # The papers' premiums are the regression's own quantiles, even where these cross.
-        (part,) = losses.law.parts
-        return part.scale * part.size.quantile(1 - tail / self.probability) + losses.fixed
+        # The papers' premiums are the regression's own quantiles, even where these cross. Capping
+        # lowered only the highest, so the excesses go back onto these in order of size.
+        amount = losses.fixed
+        for part in losses.law.parts:
+            level = np.maximum(1 - tail / part.frequency, 0)
+            amount = amount + np.where(level > 0, part.scale * part.size.quantile(level), 0)
+        return amount
 
     def priced(self, premium_at: Callable[[float], Floats], total: float | None) -> Priced:
         cells, settings = self.cells, self.settings

@@ -11,9 +11,11 @@ from scipy import stats
 from tariffopt.data.build import build_portfolio
 from tariffopt.errors import InputError
 from tariffopt.loss.fit import fit_loss
-from tariffopt.premium.build import build_targets, risk_total
+from tariffopt.premium.build import build_targets
+from tariffopt.premium.compound import losses
 from tariffopt.premium.pairs import check_pair
 from tariffopt.premium.shortfall import loss_distribution, shortfall
+from tariffopt.premium.total import risk_total
 from tariffopt.settings.data import DataSettings, FactorSettings
 from tariffopt.settings.loss import LossSettings
 from tariffopt.settings.premium import PremiumSettings, Principle
@@ -160,3 +162,35 @@ def test_every_allowed_total_is_a_little_above_the_expected_loss(name, premium):
     _, portfolio, model = _fitted(name)
     expected = portfolio.exposure @ model.moments(portfolio.codes).mean
     assert 1 < risk_total(portfolio, model, premium).amount / expected < 1.15
+
+
+def _two_part(severity, threshold):
+    rng, rows = np.random.default_rng(2), 20_000
+    frame = pd.DataFrame({"A": rng.integers(2, size=rows), "count": rng.binomial(1, 0.2, rows)})
+    frame["cost"] = frame["count"] * rng.lognormal(7, 1.3, rows)
+    loss = LossSettings(model="two_part", severity=severity, large_claim_threshold=threshold)
+    data = DataSettings(claim_count="count", claim_amount="cost")
+    portfolio = build_portfolio(data, {"A": FactorSettings()}, loss, frame=frame)
+    return frame, portfolio, fit_loss(portfolio, loss)
+
+
+def test_a_threshold_leaves_the_quantiles_below_it_and_restores_those_above():
+    frame, portfolio, model = _two_part("quantile", 15_000.0)
+
+    def quantile(level):
+        premium = PremiumSettings(principle="value_at_risk", loading=level)
+        return build_targets(portfolio, model, premium).target
+
+    observed = frame.groupby("A")["cost"].quantile(0.99)
+    np.testing.assert_allclose(quantile(0.99), observed, rtol=0.01)
+    assert (observed < 15_000).all()
+    assert (quantile(0.9995) > 2 * 15_000).all()
+
+
+@pytest.mark.parametrize("keys", [{"principle": "wang"}, {"principle": "quantile_loading"}])
+def test_large_claims_cost_the_same_by_their_own_law_and_by_a_series(monkeypatch, keys):
+    _, portfolio, model = _two_part("gamma", 15_000.0)
+    premium = PremiumSettings(loading=0.2, **keys)
+    direct = build_targets(portfolio, model, premium).target
+    monkeypatch.setattr(losses, "_MOST_DIRECT_TERMS", 0)
+    np.testing.assert_allclose(build_targets(portfolio, model, premium).target, direct, rtol=1e-3)

@@ -7,6 +7,7 @@ import numpy as np
 
 from tariffopt.arrays import Floats, Ints, Mask
 from tariffopt.loss.law import Complexes, LossLaw, TransformableSize
+from tariffopt.loss.sizes import WithExcess
 from tariffopt.premium.cells import sum_by
 from tariffopt.premium.compound.counts import Counts
 from tariffopt.premium.compound.series import (
@@ -22,6 +23,8 @@ _TOLERANCE = 1e-5
 _BLOCK = 2**16
 """Transforms worked on at once: few enough to stay in the processor's cache."""
 
+_FEW_CELLS = 128
+_MOST_DIRECT_TERMS = 2000
 _DEVIATIONS_BELOW = 8.0
 _SMOOTH_SPREAD = 0.7
 """A sum of claims whose variance is this many squared claim sizes shows no stairs."""
@@ -43,6 +46,7 @@ class Losses:
         self.cell_count = np.bincount(group)
         self._in_order = np.argsort(group, kind="stable")
         self._first = np.cumsum(self.cell_count) - self.cell_count
+        self._known: dict[tuple[complex, int], Complexes] = {}
         self.fixed = sum_by(group, law.fixed * volume)
 
         number, mean, variance, squares, log_none, most = np.zeros((6, len(volume)))
@@ -60,7 +64,7 @@ class Losses:
         self._claims, self._squares = sum_by(group, number), sum_by(group, squares)
         self.claim_probability = -np.expm1(sum_by(group, log_none))
         self.one_claim: Mask = (
-            (sum_by(group, most) <= 1) & (self.cell_count == 1) & (len(law.parts) == 1)
+            (sum_by(group, most) <= 1) & (self.cell_count == 1) & _is_direct(law, len(volume))
         )
         """Where the loss is a single claim or none, and the claim size's own law serves."""
         # The lower tail of a sum of positive claims is no heavier than this normal law's.
@@ -133,11 +137,27 @@ class Losses:
         return total
 
     def _of_cells(self, cells: Ints, s: Complexes) -> Complexes:
+        """With few cells, bins and listed amounts are the cost, and searches ask for them again."""
+        every = len(self._in_order)
+        if every > _FEW_CELLS:
+            return self._computed(cells, s)
+        if (key := (complex(s[0]), len(s))) not in self._known:
+            self._known[key] = self._computed(np.arange(every), s)
+        return self._known[key][cells]
+
+    def _computed(self, cells: Ints, s: Complexes) -> Complexes:
         first, *others = (
             counts.log_generating(cells, size.take(cells).transform(part.scale * s))
             for part, counts, size in zip(self.law.parts, self.counts, self._sizes, strict=True)
         )
         return sum(others, first)
+
+
+def _is_direct(law: LossLaw, cells: int) -> bool:
+    """A claim's own law sums over all listed excesses in each cell; a transform does so once."""
+    size = law.parts[0].size
+    excesses = len(size.excesses) if isinstance(size, WithExcess) else 0
+    return len(law.parts) == 1 and cells * excesses <= _MOST_DIRECT_TERMS
 
 
 def _blocks(rows: int, terms: int) -> int:
