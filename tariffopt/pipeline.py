@@ -103,6 +103,6 @@ def _broken_promises(study: StudySettings) -> Iterator[str]:
         return
     yield (
         f"{cause} lets premiums fall below their targets, so the promise of the {principle} "
-        f"principle (epsilon = {study.premium.epsilon:g}) need not hold. The probabilities "
-        'achieved are reported; "cheapest" with full cover keeps the promise.'
+        'principle need not hold. The probabilities achieved are reported; "cheapest" with full '
+        "cover keeps the promise."
     )

@@ -8,8 +8,9 @@ import numpy as np
 from tariffopt.arrays import Floats, Ints, Mask
 from tariffopt.data.factor import Factor
 from tariffopt.errors import InputError, suggestion
-from tariffopt.premium.allocation import linear_loading
-from tariffopt.premium.cells import distinct_rows, name_cells, sum_by
+from tariffopt.loss.law import LossLaw
+from tariffopt.premium.allocation import LevelSearch, linear_loading
+from tariffopt.premium.cells import Cells, distinct_rows, name_cells, sum_by
 from tariffopt.premium.compound import tails
 from tariffopt.premium.compound.losses import Losses
 from tariffopt.premium.risks import Priced, Risks
@@ -99,6 +100,34 @@ class _Sharing:
         )
 
 
+class _Exact:
+    """Loadings in money from the distribution of each segment's loss."""
+
+    def __init__(self, law: LossLaw, cells: Cells, sharing: _Sharing) -> None:
+        used = np.flatnonzero(cells.volume > 0)
+        segment = sharing.segments.of_cell[cells.rated_cell[used]]
+        self.held, group = np.unique(segment, return_inverse=True)
+        """The segments that have policies."""
+        self.losses = Losses(law.take(used), cells.volume[used], group)
+        self.expected, self.count = sharing.expected[self.held], len(sharing.expected)
+
+    def loading(self, epsilon: float, wanted: Mask | bool = True) -> Floats:
+        loading, tail = np.zeros(self.count), np.where(wanted, epsilon, np.ones(len(self.held)))
+        loading[self.held] = tails.quantile(self.losses, tail, self.expected) - self.expected
+        return loading
+
+    def at_least(self, loading: Floats, epsilon: float) -> Floats:
+        """Raise a loading from the model's moments where it would not keep the promise.
+
+        The distribution can have other moments than the model: a cell that expects less than one
+        trial varies more, and ``mean_severity`` takes the moments from another fit.
+        """
+        losses = self.losses
+        safe = losses.fixed + losses.mean + np.sqrt(losses.variance * (1 - epsilon) / epsilon)
+        doubtful = safe > (1 + 1e-9) * (self.expected + loading[self.held])
+        return np.maximum(loading, self.loading(epsilon, doubtful))
+
+
 def _ratio(above: Floats, below: Floats, otherwise: float) -> Floats:
     ratio = np.full(len(above), otherwise)
     np.divide(above, below, out=ratio, where=below > 0)
@@ -108,29 +137,35 @@ def _ratio(above: Floats, below: Floats, otherwise: float) -> Floats:
 def chebyshev(risks: Risks, settings: PremiumSettings, total: float | None) -> Priced:
     """Each segment's mean plus sqrt((1 - epsilon) / epsilon) standard deviations (Branda, 5.8)."""
     sharing = _Sharing(risks, settings, settings.by)
-    slope = sharing.spread(sharing.deviation)
     if total is None:
         multiple = float(np.sqrt((1 - settings.epsilon) / settings.epsilon))
+        loading = multiple * sharing.deviation
+        if (law := risks.model.law(risks.cells.codes)) is not None:
+            loading = _Exact(law, risks.cells, sharing).at_least(loading, settings.epsilon)
     else:
+        slope = sharing.spread(sharing.deviation)
         multiple = linear_loading("chebyshev", sharing.mean, slope, sharing.volume, total, 0.0)
-    warnings = sharing.warnings(multiple * sharing.deviation)
-    return Priced(sharing.mean + multiple * slope, multiple, warnings)
+        loading = multiple * sharing.deviation
+    return Priced(sharing.mean + sharing.spread(loading), multiple, sharing.warnings(loading))
 
 
 def chance(risks: Risks, settings: PremiumSettings, total: float | None) -> Priced:
     """Each segment's exact quantile at 1 - epsilon, or its expected loss if that is more."""
-    sharing, cells = _Sharing(risks, settings, settings.by), risks.cells
-    held = np.flatnonzero(cells.volume > 0)
-    segments, group = np.unique(
-        sharing.segments.of_cell[cells.rated_cell[held]], return_inverse=True
-    )
-    losses = Losses(risks.law('"chance"').take(held), cells.volume[held], group)
-    expected = sharing.expected[segments]
-    loading = np.zeros(len(sharing.expected))
-    tail = np.full(len(segments), settings.epsilon)
-    loading[segments] = tails.quantile(losses, tail, at_least=expected) - expected
-    warnings = sharing.warnings(loading) + _coarse_bins(losses, loading[segments] > 0)
-    return Priced(sharing.mean + sharing.spread(loading), None, warnings)
+    sharing = _Sharing(risks, settings, settings.by)
+    exact = _Exact(risks.law('"chance"'), risks.cells, sharing)
+
+    def premium_at(epsilon: float) -> Floats:
+        return sharing.mean + sharing.spread(exact.loading(epsilon))
+
+    if total is None:
+        solved, premium = None, premium_at(settings.epsilon)
+    else:
+        search = LevelSearch(lambda level: premium_at(1 - level), sharing.volume, 1.0)
+        level, premium = search.solve("chance", total)
+        solved = 1 - level
+    loading = sharing.segments.total(sharing.volume * (premium - sharing.mean))
+    warnings = sharing.warnings(loading) + _coarse_bins(exact.losses, loading[exact.held] > 0)
+    return Priced(premium, solved, warnings)
 
 
 def _coarse_bins(losses: Losses, loaded: Mask) -> tuple[str, ...]:

@@ -141,11 +141,6 @@ class PremiumSettings(Settings):
                 "loading is solved for when a total is set: remove one of the two, or set "
                 "loading = 0."
             )
-        if self.principle == "chance":
-            raise ValueError(
-                'Under "chance", epsilon decides what is collected, so it takes no total. Remove '
-                'the total, or share it by "chebyshev" or "collective".'
-            )
         if total.method == "resample" and self.volume == "policies":
             raise ValueError(
                 'The method "resample" describes the observed exposures, so it cannot count each '

@@ -39,7 +39,7 @@ def basis(contents: Contents) -> Iterator[Figure]:
         against = f"{total(fitted)} against {total(observed)} ({CHANGE(fitted / observed - 1)})"
         yield Figure("Fitted and observed cost", against)
     terms = [premium.principle.replace("_", " ") + " principle"]
-    if premium.principle in ("chebyshev", "chance", "collective"):
+    if premium.principle in ("chebyshev", "chance", "collective") and premium.total is None:
         terms.append(f"epsilon {percent(premium.epsilon)}")
     if result.loading:
         terms.append(f"loading {GENERAL(result.loading)}")

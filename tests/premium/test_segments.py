@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 from tariffopt.errors import InputError
+from tariffopt.loss.model import Moments
 from tariffopt.loss.sizes import Gamma, InverseGaussian
 from tariffopt.premium.compound import tabulated
 from tests.premium.builders import Known, Lognormal, portfolio, simulate, targets_of
@@ -101,3 +102,39 @@ def test_by_must_name_rated_factors():
         targets_of(principle="chance", by=["a"])
     with pytest.raises(InputError, match="not a rated factor"):
         targets_of(book=portfolio(unrated="B"), principle="chebyshev", by="B")
+
+
+@pytest.mark.parametrize("by", [None, ["A"], []])
+def test_chance_finds_the_epsilon_that_a_total_buys(by):
+    fixed = targets_of(book=BOOK, principle="chance", epsilon=0.02, by=by)
+    total = {"amount": EXPOSURE @ fixed.target}
+    solved = targets_of(book=BOOK, principle="chance", total=total, by=by)
+    assert solved.loading == pytest.approx(0.02, rel=1e-4)
+    assert EXPOSURE @ solved.target == pytest.approx(total["amount"], rel=1e-10)
+    np.testing.assert_allclose(solved.target, fixed.target, rtol=1e-5)
+    with pytest.raises(InputError, match="reaches totals from"):
+        targets_of(book=BOOK, principle="chance", total={"amount": 0.9 * EXPOSURE @ MEAN}, by=by)
+
+
+class _Understated(Known):
+    def moments(self, codes):
+        mean, variance = super().moments(codes)
+        return Moments(0.9 * mean, variance / 100)
+
+
+@pytest.mark.parametrize(
+    ("model", "book", "epsilon"),
+    [
+        (Known("bernoulli", dispersion=1e-3, shape=(4, 4)), portfolio((4, 4), 0.5), 0.2),
+        (_Understated(), BOOK, 0.1),
+    ],
+)
+def test_chebyshev_keeps_its_promise_where_the_law_has_other_moments(model, book, epsilon):
+    bound, exact = (
+        targets_of(model, book, principle=principle, epsilon=epsilon).target
+        for principle in ("chebyshev", "chance")
+    )
+    mean, variance = model.moments(book.codes)
+    formula = mean + np.sqrt(variance / book.exposure * (1 - epsilon) / epsilon)
+    assert (formula < exact).any()
+    np.testing.assert_allclose(bound, np.maximum(formula, exact))

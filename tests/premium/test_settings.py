@@ -26,7 +26,6 @@ GIVEN = {"model": "given", "mean": "m"}
         ({"total": {}}, "either an amount or a method"),
         ({"total": {"amount": 5, "method": "normal"}}, "either an amount or a method"),
         ({"total": {"amount": 5}, "loading": 0.1}, "solved for"),
-        ({"total": {"amount": 5}, "principle": "chance"}, "takes no total"),
         ({"total": {"method": "resample"}, "volume": "policies"}, "observed exposures"),
         ({"by": ["A", "A"]}, "twice"),
     ],
