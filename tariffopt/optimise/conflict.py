@@ -7,7 +7,7 @@ from tariffopt.errors import InfeasibleError, Remedy, SolverError, TariffoptErro
 from tariffopt.optimise.current import irreconcilable_policies
 from tariffopt.optimise.problem import Task
 from tariffopt.optimise.rule_words import describe
-from tariffopt.settings.rules import CAP_NAME, MaxChange
+from tariffopt.settings.rules import CAP_NAME, Bounds, MaxChange
 from tariffopt.wording import money, round_outward
 from tariffopt_formulations import COVER
 
@@ -22,7 +22,8 @@ def failure(task: Task, solution: solvers.Solution) -> TariffoptError:
         return SolverError("\n".join([f"No checked tariff was found. {solution.message}", *advice]))
     conflict = solution.conflict or solvers.Conflict((), minimal=False)
     remedies = [_remedy(remedy) for remedy in conflict.remedies]
-    lines = [*_members(task, conflict), *_ways_out(conflict, remedies), *reach, *_policies(task)]
+    lines = [*_members(task, conflict), *_ways_out(conflict, remedies), *reach]
+    lines += [*_discounts(task, conflict), *_policies(task)]
     return InfeasibleError("\n".join(lines), conflict.names, remedies)
 
 
@@ -43,13 +44,15 @@ def _ways_out(conflict: solvers.Conflict, remedies: list[Remedy]) -> Iterator[st
     if not remedies:
         yield "Drop or change one of them; enabled = false switches a rule off."
         return
-    yield "Drop one of them, or make any one of these changes:"
+    yield "Drop one of them, or make any one of these changes, which allow for the other rules too:"
     for found, remedy in zip(conflict.remedies, remedies, strict=True):
         name = remedy.rule if remedy.rule == CAP_NAME else f"{remedy.rule}.{remedy.parameter}"
         side = "least" if remedy.value > found.current else "most"
         notes = [f"now {found.current:,.10g}"]
         if remedy.rule == COVER and found.current == 1:
             notes.append('set it in a rule of kind "cover"')
+        if not found.least:
+            notes.append("the smallest change found, not proved to be the smallest")
         if not found.sufficient:
             notes.append("other rules would then still conflict")
         yield f"  - {name} would need to be at {side} {remedy.value:,.10g} ({'; '.join(notes)})"
@@ -82,6 +85,18 @@ def _reach(task: Task, reach: solvers.Reach) -> Iterator[str]:
         loading = round_outward((1 + (premium.loading or 0)) * share - 1, up=not short)
         settings.append(f"premium.loading = {loading:.10g}")
     yield f"To ask for no {'more' if short else 'less'} than that, set {' or '.join(settings)}."
+
+
+def _discounts(task: Task, conflict: solvers.Conflict) -> Iterator[str]:
+    for rule in task.study.enabled_rules:
+        if not isinstance(rule, Bounds) or rule.name not in conflict.names:
+            continue
+        measured = rule.factor == task.study.base or task.study.factors[rule.factor].reference
+        if rule.max is not None and rule.max < 1 and not measured:
+            yield (
+                f"{rule.name} asks for a discount, but the cheapest level of {rule.factor} is 1. "
+                f"Name the level to measure it from: factors.{rule.factor}.reference."
+            )
 
 
 def _policies(task: Task) -> Iterator[str]:

@@ -75,3 +75,10 @@ def test_the_command_exits_3_and_records_the_conflict(tmp_path):
     assert "Traceback" not in run.stderr
     record = stored(tmp_path / "out")
     assert (record["status"], set(record["conflict"])) == ("infeasible", {"cover", "premium_range"})
+
+
+def test_a_discount_without_a_reference_is_told_of_one():
+    rule = {"kind": "bounds", "factor": "Age", "levels": [1], "max": 0.9}
+    assert "factors.Age.reference" in str(conflict_of(cell_study("cheapest", [rule]), cells()))
+    tariff = cell_study("cheapest", [rule], {"Age": {"reference": 2}}).run(cells()).tariff
+    assert tariff["Age"]["1"] <= 0.9 + 1e-9
