@@ -131,6 +131,8 @@ def _factor_rule(
     if isinstance(rule, keys.MaxJump):
         return form.MaxJump(name, at, rule.max)
     levels = tuple(map(factors[at].find, rule.levels or ()))
+    if twice := [factors[at].levels[level] for level in levels if levels.count(level) > 1]:
+        raise InputError(f'levels names "{twice[0]}" twice. List each level once.')
     if isinstance(rule, keys.Same):
         return form.Same(name, at, levels)
     if isinstance(rule, keys.Monotone):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tariffopt import InfeasibleError, SolverError
+from tariffopt import InfeasibleError, InputError, SolverError
 from tests.builders import LEVELS, cell_study, cells, policies, policy_study
 
 SLACK = 1 + 1e-8
@@ -159,3 +159,9 @@ def test_on_a_grid_a_slack_rule_is_not_said_to_cost_nothing():
     capped = free.study.replace({"tariff.max_surcharge": cap}).run(cells())
     assert capped.objective > free.objective
     assert capped.rules[0].sentence == "Not binding in the continuous problem."
+
+
+def test_a_level_listed_twice_is_refused_since_the_rule_would_hold_nothing():
+    rule = {"kind": "same", "factor": "Zone", "levels": ["north", "North"]}
+    with pytest.raises(InputError, match='same_Zone: levels names "north" twice'):
+        cell_study("cheapest", [rule]).run(cells())
