@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import typer
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console
 from rich.status import Status
 from rich.table import Table
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
 _INTERRUPTED = 130
 _QUIET_SECONDS = 2.0
+_GUTTER = 3
 
 
 def _console(*, stderr: bool = False) -> Console:
@@ -42,16 +44,43 @@ def warn(warnings: Iterable[str]) -> None:
 def show_table(
     title: str, header: Sequence[str], rows: Iterable[Sequence[str]], text: int = 1
 ) -> None:
-    """The first ``text`` columns hold words, and the rest numbers."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for position, name in enumerate(header):
-        table.add_column(
-            Text(name), justify="left" if position < text else "right", overflow="fold"
-        )
-    for row in rows:
-        table.add_row(*map(Text, row))
+    """The first ``text`` columns hold words, and the rest numbers. Empty columns are left out.
+
+    No number is ever folded: those that do not fit go to a further table below.
+    """
+    body = list(rows)
+    used = [at for at in range(len(header)) if not body or any(row[at] for row in body)]
+    columns = {at: [*header[at].split(), *(row[at] for row in body)] for at in used}
+    widths = {
+        at: max((cell_len(line) for cell in cells for line in cell.split("\n")), default=0)
+        for at, cells in columns.items()
+    }
+    words, numbers = [at for at in used if at < text], [at for at in used if at >= text]
+    screen = _console().width
+    room = screen + _GUTTER - min(sum(widths[at] + _GUTTER for at in words), 3 * screen // 5)
     say(f"\n{title}", "bold")
-    _print_table(table)
+    for count, part in enumerate(_side_by_side(numbers, widths, room)):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for at in words:
+            table.add_column(Text(header[at]), overflow="fold")
+        for at in part:
+            table.add_column(Text(header[at]), justify="right", width=widths[at])
+        for row in body:
+            table.add_row(*(Text(row[at]) for at in (*words, *part)))
+        if count:
+            say()
+        _print_table(table)
+
+
+def _side_by_side(columns: list[int], widths: dict[int, int], room: int) -> Iterator[list[int]]:
+    """The columns in runs that each fit the room."""
+    part: list[int] = []
+    for at in columns:
+        if part and sum(widths[each] + _GUTTER for each in (*part, at)) > room:
+            yield part
+            part = []
+        part.append(at)
+    yield part
 
 
 def show_listing(listing: "Listing") -> None:

@@ -52,11 +52,11 @@ def _show_price_setters(setters: pd.DataFrame) -> None:
         return
     names = list(setters.columns[:-3])
     rows = [
-        [*row[:-3], f"{row[-3]:,.2f}", money(row[-2]), small_percent(row[-1])]
+        [", ".join(row[:-3]), f"{row[-3]:,.2f}", money(row[-2]), small_percent(row[-1])]
         for row in setters.head(_MOST_SETTERS).to_numpy()
     ]
-    header = [*names, "Exposure", "Target", "Share of premium"]
-    show_table("Cells that set the price", header, rows, text=len(names))
+    header = [", ".join(names), "Exposure", "Target", "Share of premium"]
+    show_table("Cells that set the price", header, rows)
 
 
 def _figures(result: Result) -> Iterator[tuple[str, str]]:
