@@ -1,5 +1,6 @@
 """Pricing a file of policies, in batches."""
 
+import codecs
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -37,7 +38,10 @@ def price_file(tariff: Tariff, policies: Path, out: Path, format: FileFormat) ->
             frame, delimiter = batch.to_frame(), batch.dialect.delimiter or ","
             frame.columns = _names_beside_premium(batch, warnings)
             frame["premium"] = _written(premium, batch.decimal_mark())
-            file.writelines(csv_parts(frame, header=not file.tell(), delimiter=delimiter))
+            first = not file.tell()
+            if first and batch.dialect.from_spreadsheet:
+                file.write(codecs.BOM_UTF8)  # Without it, Excel garbles every accent.
+            file.writelines(csv_parts(frame, header=first, delimiter=delimiter))
             count, total = count + len(batch), total + float(premium.sum())
             warnings |= dict.fromkeys(batch.warnings)
             for unseen in stand_ins:

@@ -52,6 +52,7 @@ def read_delimited(path: Path, format: FileFormat, expect: Sequence[str]) -> Ite
     for table in data_rows(parser.batches(chain([body], chunks))):
         warnings = (*decoder.warnings, *table.warnings, *parser.ragged_row_warnings(table))
         decoder.warnings.clear()
+        table.dialect.from_spreadsheet = not decoder.plain_utf8
         yield replace(table, warnings=warnings)
 
 

@@ -44,6 +44,8 @@ class Decoder:
         self._decoder: codecs.IncrementalDecoder | None = None
         self._undecided = b""
         self._line = 1
+        self.plain_utf8 = True
+        """False once the file shows a byte-order mark or another encoding, as spreadsheets save."""
 
     def lines(self, raw_blocks: Iterable[bytes]) -> Iterator[bytes]:
         """Blocks of whole lines of UTF-8, ended by line feeds (but for the file's last line)."""
@@ -75,11 +77,13 @@ class Decoder:
 
     def _start(self, block: bytes) -> None:
         marked = next((name for mark, name in _MARKS if block.startswith(mark)), None)
+        self.plain_utf8 = marked is None
         if encoding := marked or self._encoding or _unmarked_utf16(block[:2000]):
             self._use(encoding)
 
     def _use(self, encoding: str) -> codecs.IncrementalDecoder:
         self._encoding = encoding
+        self.plain_utf8 &= codecs.lookup(encoding).name == "utf-8"
         self._decoder = codecs.getincrementaldecoder(encoding)()
         return self._decoder
 

@@ -41,12 +41,14 @@ class Numbers:
 
 @dataclass
 class Dialect:
-    """What is known of one file's decimal mark. All its batches share it."""
+    """How one file was saved, above all its decimal mark. All its batches share it."""
 
     stated: str | None = None
     """The mark that the study gives."""
     delimiter: str | None = None
     """None for a source whose numbers are mostly not text."""
+    from_spreadsheet: bool = False
+    """A workbook, or text with a byte-order mark or in a code page."""
     _file_marks: frozenset[str] | None = None
     _column_marks: dict[str, frozenset[str]] = field(default_factory=dict)
 

@@ -68,7 +68,9 @@ def read_workbook(path: Path, format: FileFormat, expect: Sequence[str]) -> Tabl
         )
     names, arrays = zip(*named, strict=True)
     lines = np.arange(len(body)) + chosen.header + 2
-    return Table(path.name, names, arrays, lines, Dialect(format.decimal), warnings)
+    return Table(
+        path.name, names, arrays, lines, Dialect(format.decimal, from_spreadsheet=True), warnings
+    )
 
 
 @contextmanager

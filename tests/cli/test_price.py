@@ -12,9 +12,9 @@ def price(tmp_path):
     value = Factor("Value", ("<1000", ">=1000"), (Source("Value", (1000.0,)),), unseen="<1000")
     Tariff.from_values([zone, value], "Zone", [[100.25, 200], [1, 2]]).save(tmp_path / "t.json")
 
-    def priced(text):
+    def priced(text, encoding="utf-8"):
         new, out = tmp_path / "new.csv", tmp_path / "priced.csv"
-        new.write_text(text, encoding="utf-8")
+        new.write_text(text, encoding=encoding)
         run = cli("price", tmp_path / "t.json", new, "--out", out, "--force")
         return run, out.read_text(encoding="utf-8") if out.exists() else None
 
@@ -54,3 +54,10 @@ def test_text_in_a_banded_column_asks_for_a_number(price):
     assert (run.exit_code, written) == (2, None)
     assert 'new.csv, line 3, column "Value": "unknown" is not a number.' in run.stderr
     assert "unseen" not in run.stderr
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_a_file_from_a_spreadsheet_goes_back_with_a_byte_order_mark(price, encoding):
+    _, written = price("Zone,Value,Town\nnorth,5,Zürich\n", encoding)
+    mark = "" if encoding == "utf-8" else "\ufeff"
+    assert written == f"{mark}Zone,Value,Town,premium\nnorth,5,Zürich,100.25\n"
