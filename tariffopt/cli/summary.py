@@ -71,7 +71,9 @@ def _figures(result: Result) -> Iterator[tuple[str, str]]:
             f"{money(result.fitted_cost)} against {money(observed)} observed ({off:+.2%})",
         )
     if result.study.tariff.objective == "closest":
-        yield "Deviance", money(result.objective)
+        # Where the targets are met exactly, all that is left is rounding error.
+        exact = result.objective < 1e-12 * result.total_premium
+        yield "Deviance", money(0 if exact else result.objective)
     yield "Largest surcharge", percent(result.tariff.combined_surcharge)
     yield _unconstrained(result)
     if result.continuous_objective is not None:

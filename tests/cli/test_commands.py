@@ -158,3 +158,9 @@ def test_the_summary_has_the_indicated_values_of_the_workbook(tmp_path):
     shown = [float(row[-2].replace(",", "")) for row in rows]
     expected = rating_table(Study.from_toml(study).run())["indicated"]
     assert shown == pytest.approx(list(expected), rel=1e-3)
+
+
+def test_a_tariff_that_meets_its_targets_shows_no_rounding_error_as_deviance(tmp_path):
+    free = ("--set", "tariff.objective=closest", "--set", "tariff.max_surcharge=none")
+    run = cli("run", write_study(tmp_path), "--out", tmp_path / "out", *free)
+    assert ["Deviance", "0"] in [line.split() for line in run.stdout.splitlines()]
