@@ -1,6 +1,7 @@
 """From a portfolio and the [loss] table to the loss that a premium must pay for."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -64,11 +65,11 @@ def _fit_model(portfolio: Portfolio, claims: Claims, part: ModelSettings) -> Los
     if part.model == "frequency_severity":
         return fit_frequency_severity(portfolio, claims, part)
     if part.model == "tweedie":
-        return fit_tweedie(portfolio, claims, part)
+        return fit_tweedie(portfolio, _with_open_claims(claims), part)
     if part.model == "credibility":
         from tariffopt.credibility.loss import fit_credibility_loss
 
-        return fit_credibility_loss(portfolio, claims, part)
+        return fit_credibility_loss(portfolio, _with_open_claims(claims), part)
     if shrunk := [f.name for f in portfolio.factors if f.credibility and part.uses(f.name)]:
         raise InputError(
             f'factors.{shrunk[0]}.credibility does not work with loss.model = "two_part". Use '
@@ -77,6 +78,13 @@ def _fit_model(portfolio: Portfolio, claims: Claims, part: ModelSettings) -> Los
     from tariffopt.loss.two_part import fit_two_part
 
     return fit_two_part(portfolio, claims, part)
+
+
+def _with_open_claims(claims: Claims) -> Claims:
+    """For a model that sees only amounts, each open claim costs the average paid one."""
+    average = claims.amount.sum() / max(claims.paid_count.sum(), 1.0)
+    amount = claims.amount + average * (claims.count - claims.paid_count)
+    return replace(claims, paid_count=claims.count, amount=amount, sizes=None, size_entry=None)
 
 
 def _costs(portfolio: Portfolio, claims: Claims | None, model: LossModel) -> dict[str, float]:
@@ -91,7 +99,7 @@ def _imbalance(
     if claims is None or not observed or not abs(gap := fitted / observed - 1) > _IMBALANCE:
         return
     open_claims = claims.count.sum() - claims.paid_count.sum()
-    if gap > 0 and open_claims > 0.5 and part.model != "tweedie":
+    if gap > 0 and open_claims > 0.5:
         advice = f"It includes {open_claims:,.0f} open claims, priced like the paid ones."
     elif part.model == "given":
         advice = "Check that loss.mean is for a whole policy-year."

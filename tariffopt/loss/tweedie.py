@@ -136,11 +136,11 @@ def fit_tweedie(portfolio: Portfolio, claims: Claims, settings: ModelSettings) -
     )
     best = profile.last
     assert best is not None
-    warnings = glm.warnings + _doubts(best, settings.power is None, claims)
+    warnings = glm.warnings + _doubts(best, settings.power is None)
     return Tweedie(glm, best.power, best.dispersion, best.log_likelihood, warnings)
 
 
-def _doubts(model: Tweedie, estimated: bool, claims: Claims) -> tuple[str, ...]:
+def _doubts(model: Tweedie, estimated: bool) -> tuple[str, ...]:
     doubts = []
     if estimated and min(abs(model.power - end) for end in _POWERS) < 1e-3:
         doubts.append(
@@ -158,10 +158,5 @@ def _doubts(model: Tweedie, estimated: bool, claims: Claims) -> tuple[str, ...]:
             f"The rows' costs vary {ratio:,.1f} times as much as the Tweedie model says, by "
             "Pearson's statistic, so a loading based on its variance may be too small. Set "
             'loss.large_claim_threshold, or use loss.model = "frequency_severity".'
-        )
-    if (open_claims := claims.count.sum() - claims.paid_count.sum()) > 0.5:
-        doubts.append(
-            f"The Tweedie model sees only amounts, so it prices {open_claims:,.0f} open claims at "
-            'nothing. Use loss.model = "frequency_severity" to count them.'
         )
     return tuple(doubts)

@@ -6,6 +6,7 @@ import statsmodels.api as sm
 from scipy import special, stats
 
 from tests.loss.builders import (
+    COLUMNS,
     cell_levels,
     dummies,
     estimated,
@@ -91,3 +92,14 @@ def test_a_power_at_the_end_of_its_range_is_reported():
     frame = simulate(policies=400).assign(count=1, years=1.0)
     frame["amount"] = np.random.default_rng(0).lognormal(5, 1, 400)
     assert any("ran to 1.99" in warning for warning in fit(frame, model="tweedie")[1].warnings)
+
+
+def test_open_claims_are_priced_like_the_paid_ones():
+    frame = simulate()
+    cost = frame["amount"].sum()
+    frame.loc[::4, "amount"] = 0.0
+    data = COLUMNS | {"claims_without_amount": "open"}
+    for threshold in (None, 4000.0):
+        _, model = fit(frame, data=data, model="tweedie", large_claim_threshold=threshold)
+        assert model.parameters()["fitted_cost"] == pytest.approx(cost, rel=0.02)
+        assert any("open claims, priced like the paid ones" in said for said in model.warnings)
