@@ -24,6 +24,8 @@ class LossModel(ABC):
     """A fitted model. ``codes`` lists cells as ``Portfolio.codes`` does, observed or not."""
 
     warnings: tuple[str, ...] = ()
+    fixed_cost: float = 0.0
+    """The part of each policy-year's mean that is paid whatever the claims."""
 
     @abstractmethod
     def moments(self, codes: Ints) -> Moments:

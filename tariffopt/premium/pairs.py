@@ -3,7 +3,7 @@
 from typing import get_args
 
 from tariffopt.errors import InputError, listing
-from tariffopt.settings.loss import LossSettings, ModelSettings
+from tariffopt.settings.loss import ComponentSettings, LossSettings, ModelSettings
 from tariffopt.settings.premium import PremiumSettings, Principle
 
 _GLMS = ("gamma", "inverse_gaussian")
@@ -46,9 +46,20 @@ def check_pair(loss: LossSettings, premium: PremiumSettings) -> None:
             usable = [name for name in get_args(Principle) if _NEEDS[name] in offers]
             raise _refusal(f'premium.principle = "{premium.principle}"', need, part, usable)
         method = premium.total.method if premium.total else None
-        if method and (need := _METHOD_NEEDS[method]) not in offers:
+        if premium.total and premium.total.observed:
+            _require_claims(part)
+        elif method and (need := _METHOD_NEEDS[method]) not in offers:
             usable = [name for name, needed in _METHOD_NEEDS.items() if needed in offers]
             raise _refusal(f'premium.total.method = "{method}"', need, part, usable)
+
+
+def _require_claims(part: ModelSettings) -> None:
+    if isinstance(part, ComponentSettings) and not (part.claim_amount or part.claims):
+        raise InputError(
+            f'premium.total rests on the observed claims, and the component "{part.name}" has '
+            "none, so the total would leave it out. Name its claim_amount, give the total as an "
+            'amount, or use the method "normal" on the moments of the model.'
+        )
 
 
 def _offers(part: ModelSettings) -> set[str]:

@@ -45,17 +45,20 @@ def risk_total(
     if total.amount is not None:
         return RiskTotal(total.amount, "given")
     volume = volume_of(portfolio, settings.volume)
+    if total.method == "normal" and total.moments == "observed":
+        return _normal(*_resampler(portfolio, model, 'moments = "observed"').moments(), total.level)
     if total.method == "normal":
-        return _normal(Risks.of(model, observed_cells(portfolio, volume)), total.level)
-    draw = _Refit(model, volume) if total.method == "bootstrap" else _resampler(portfolio, model)
+        risks = Risks.of(model, observed_cells(portfolio, volume))
+        variance = volume @ risks.variance('The method "normal"')
+        return _normal(float(volume @ risks.moments.mean), float(variance), total.level)
+    draw: _Draw = _Refit(model, volume)
+    if total.method == "resample":
+        draw = _resampler(portfolio, model, 'method = "resample"')
     return _quantile(_simulate(draw, total, workers), total)
 
 
-def _normal(risks: Risks, level: float) -> RiskTotal:
-    volume = risks.cells.volume
-    deviation = np.sqrt(volume @ risks.variance('The method "normal"'))
-    amount = volume @ risks.moments.mean + NormalDist().inv_cdf(level) * deviation
-    return RiskTotal(float(amount), "normal", level)
+def _normal(mean: float, variance: float, level: float) -> RiskTotal:
+    return RiskTotal(float(mean + NormalDist().inv_cdf(level) * np.sqrt(variance)), "normal", level)
 
 
 @dataclass(frozen=True)
@@ -80,37 +83,38 @@ class _Resample:
         sums = [self.costs[rng.integers(len(self.costs), size=count)].sum() for count in drawn]
         return np.asarray(np.add(sums, self.fixed), dtype=float)
 
+    def moments(self) -> tuple[float, float]:
+        """The mean of the total, and its variance by the policies' sample variance."""
+        cost = float(self.costs.sum())
+        squares = float(self.costs @ self.costs) - cost**2 / self.policies
+        return cost + self.fixed, max(squares, 0.0) * self.policies / max(self.policies - 1, 1)
 
-def _resampler(portfolio: Portfolio, model: LossModel) -> _Resample:
+
+def _resampler(portfolio: Portfolio, model: LossModel, key: str) -> _Resample:
     claims, policies = portfolio.claims, round(portfolio.policies.sum())
     if claims is None or not claims.amount.any():
         raise InputError(
-            'premium.total.method = "resample" draws from the observed claims, and the study has '
-            'none. Name data.claim_amount, or use the method "normal".'
+            f"premium.total.{key} rests on the observed claims, and the study has none. Name "
+            'data.claim_amount, or use the method "normal" on the moments of the model.'
         )
     if (years := portfolio.exposure.sum() / policies) > YEARS_OF_A_POLICY:
         raise InputError(
-            'premium.total.method = "resample" draws single policies, but these rows average '
-            f'{years:,.0f} policy-years and look like cells. Use "bootstrap" or "normal".'
+            f"premium.total.{key} rests on single policies, but these rows average {years:,.0f} "
+            'policy-years and look like cells. Use "bootstrap", or "normal" on the moments of the '
+            "model."
         )
-    growth, fixed = _inflation_and_costs(portfolio, model)
+    growth, fixed = _growth(portfolio, model), model.fixed_cost * portfolio.exposure.sum()
     # Open claims will cost what paid ones did.
     development = max(1.0, claims.count.sum() / max(claims.paid_count.sum(), 1.0))
     costs = development * growth[claims.cell] * claims.amount
     # Sorted, so that the draws do not depend on the order of the file's rows.
-    return _Resample(np.sort(costs[costs > 0]), policies, fixed * portfolio.exposure.sum())
+    return _Resample(np.sort(costs[costs > 0]), policies, fixed)
 
 
-def _inflation_and_costs(portfolio: Portfolio, model: LossModel) -> tuple[Floats, float]:
-    """What a unit of observed claims has grown to in each cell, and the fixed cost of a year."""
+def _growth(portfolio: Portfolio, model: LossModel) -> Floats:
+    """What inflation, trend and costs make of a unit of observed claims in each cell."""
     mean, cost = model.moments(portfolio.codes).mean, model.fitted_cost(portfolio.codes)
-    if (law := model.law(portfolio.codes[:1])) is not None:
-        fixed = law.fixed
-    elif np.ptp(cost) > 1e-9 * cost.max():
-        fixed = float(np.clip(np.polyfit(cost / cost.max(), mean, 1)[1], 0, mean.min()))
-    else:
-        fixed = 0.0
-    return np.divide(mean - fixed, cost, out=np.ones(len(cost)), where=cost > 0), fixed
+    return np.divide(mean - model.fixed_cost, cost, out=np.ones(len(cost)), where=cost > 0)
 
 
 def _batch(draw: _Draw, batch: tuple[int, np.random.SeedSequence]) -> Floats:

@@ -57,10 +57,17 @@ class TotalSettings(Settings):
     """How to find the total as a quantile of the portfolio's loss."""
     level: Number = Field(0.995, gt=0, lt=1)
     """That quantile's level."""
+    moments: Literal["model", "observed"] = "model"
+    """For "normal": the mean and variance of the loss model, or those of the policies' costs."""
     replicates: int = Field(10_000, ge=100, le=10_000_000)
     """The number of simulated years."""
     seed: int = Field(1, ge=0)
     """The seed of the simulation."""
+
+    @property
+    def observed(self) -> bool:
+        """Whether the total comes from the policies' own costs, and not from the loss model."""
+        return self.method == "resample" or (self.method, self.moments) == ("normal", "observed")
 
     @field_validator("level", mode="before")
     @classmethod
@@ -141,10 +148,12 @@ class PremiumSettings(Settings):
                 "loading is solved for when a total is set: remove one of the two, or set "
                 "loading = 0."
             )
-        if total.method == "resample" and self.volume == "policies":
+        if total.observed and self.volume == "policies":
+            way = 'The method "resample"' if total.method == "resample" else 'moments = "observed"'
             raise ValueError(
-                'The method "resample" describes the observed exposures, so it cannot count each '
-                'policy as a full year. Use volume = "exposure", or "bootstrap" or "normal".'
+                f"{way} describes the observed exposures, so it cannot count each policy as a full "
+                'year. Use volume = "exposure", or "bootstrap", or "normal" on the moments of the '
+                "model."
             )
 
     def _check_loading(self, loading: float) -> None:
@@ -177,6 +186,8 @@ class PremiumSettings(Settings):
         if self.total is not None and self.total.method in (None, "normal"):
             keys = ["replicates", "seed"] + ([] if self.total.method else ["level"])
             unused += [f"total.{key}" for key in keys if _is_set(self.total, key)]
+        if self.total and self.total.method != "normal" and _is_set(self.total, "moments"):
+            unused.append("total.moments")
         return unused
 
 

@@ -8,6 +8,7 @@ import statsmodels.api as sm
 
 from tariffopt.data.build import build_portfolio
 from tariffopt.loss.fit import fit_loss
+from tariffopt.loss.model import Moments
 from tariffopt.settings.data import DataSettings, FactorSettings
 from tariffopt.settings.loss import LossSettings
 
@@ -85,7 +86,7 @@ def law_moments(law):
         size, spread = part.size.moments()
         mean = mean + part.scale * part.frequency * size
         variance += part.scale**2 * (part.frequency * spread + part.count_variance * size**2)
-    return mean, variance
+    return Moments(mean, variance)
 
 
 def motor_liability(data_dir, **loss):

@@ -9,10 +9,11 @@ from scipy import stats
 from tariffopt.data.factor import Factor, Source
 from tariffopt.data.portfolio import Portfolio
 from tariffopt.loss.law import ClaimSize, Compound, LossLaw
-from tariffopt.loss.model import LossModel, Moments
+from tariffopt.loss.model import LossModel
 from tariffopt.loss.sizes import Gamma, InverseGaussian
 from tariffopt.premium.build import build_targets
 from tariffopt.settings.premium import PremiumSettings
+from tests.loss.builders import law_moments
 
 
 def portfolio(shape=(3, 2), exposure=500.0, unrated=(), without=(), **fields):
@@ -55,15 +56,6 @@ def compound(count, frequency, size, dispersion=1.0, scale=1.0):
     return Compound(count, frequency, frequency * ratio, size, scale)
 
 
-def law_moments(law):
-    mean, variance = law.fixed, 0.0
-    for part in law.parts:
-        size, spread = part.size.moments()
-        mean = mean + part.scale * part.frequency * size
-        variance += part.scale**2 * (part.frequency * spread + part.count_variance * size**2)
-    return Moments(mean, variance)
-
-
 @dataclass(frozen=True)
 class Known(LossModel):
     """Each step up a level adds 30% to the frequency and 10% to the mean claim."""
@@ -75,6 +67,10 @@ class Known(LossModel):
     scale: float = 1.0
     fixed: float = 0.0
     shape: tuple = (3, 2)
+
+    @property
+    def fixed_cost(self):
+        return self.fixed
 
     def law(self, codes):
         steps = codes.sum(axis=1)

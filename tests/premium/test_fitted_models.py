@@ -79,8 +79,11 @@ def test_the_papers_loadings_and_premiums(data_dir, loss, paper, principle, load
 def test_the_papers_simulated_totals(data_dir):
     resampled = _targets(data_dir, {}, total={"method": "resample"}).risk_total
     assert resampled.amount == pytest.approx(10_031_705, abs=3 * resampled.standard_error)
-    normal = stats.norm(resampled.samples.mean(), resampled.samples.std())
-    assert normal.ppf(0.995) == pytest.approx(10_023_354, rel=2e-3)
+    normal = _targets(data_dir, {}, total={"method": "normal", "moments": "observed"}).risk_total
+    cost = _data_car(data_dir).claims.amount.sum()
+    deviation = (normal.amount - cost) / stats.norm.ppf(0.995)
+    assert cost + 2.5758 * deviation == pytest.approx(10_023_354, abs=0.5)  # z as tables round it
+    assert _targets(data_dir, {}, total={"method": "normal"}).risk_total.amount < normal.amount
     total = {"method": "bootstrap", "replicates": 4000}
     refitted = _targets(data_dir, INVERSE, volume="policies", total=total).risk_total
     assert refitted.amount == pytest.approx(21.76e6, rel=0.01)

@@ -27,6 +27,7 @@ GIVEN = {"model": "given", "mean": "m"}
         ({"total": {"amount": 5, "method": "normal"}}, "either an amount or a method"),
         ({"total": {"amount": 5}, "loading": 0.1}, "solved for"),
         ({"total": {"method": "resample"}, "volume": "policies"}, "observed exposures"),
+        ({"total": {"method": "normal", "moments": "observed"}, "volume": "policies"}, "exposures"),
         ({"by": ["A", "A"]}, "twice"),
     ],
 )
@@ -51,6 +52,7 @@ def test_settings_survive_a_dump_and_leftover_keys_are_listed():
         (GIVEN | {"variance": "v"}, {"total": {"method": "bootstrap"}}, 'works with "normal"'),
         (TWO_PART | {"severity": "expectile"}, {"principle": "value_at_risk"}, "mean_severity"),
         (TWO_PART | {"severity": "quantile"}, {"total": {"method": "bootstrap"}}, "mean_severity"),
+        ({"components": [GIVEN | {"name": "hail"}]}, {"total": {"method": "resample"}}, "leave it"),
         ({}, {"principle": "expectile"}, 'severity = "expectile"'),
         ({"components": [GIVEN | {"name": "hail"}]}, {"principle": "chance"}, 'component "hail"'),
     ],

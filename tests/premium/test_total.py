@@ -82,3 +82,18 @@ def test_a_total_found_earlier_is_used_only_where_the_study_sets_one():
     targets = build_targets(portfolio(), Known(), asking, risk_total=known)
     assert targets.volume @ targets.target == pytest.approx(7e5)
     assert build_targets(portfolio(), Known(), PremiumSettings(), risk_total=known).loading == 0
+
+
+class _Trending(Bare):
+    """Next year's mean is no straight line in the past cost, as under a trend for each cell."""
+
+    def fitted_cost(self, codes):
+        return self.moments(codes).mean / (1 + 2.0 * (codes[:, 0] == 0))
+
+
+def test_observed_moments_grow_each_claim_by_its_cell_and_invent_no_fixed_cost():
+    amounts = np.linspace(100, 900, 60)
+    policies = np.pad(amounts * np.where(np.arange(60) % 6 < 2, 3, 1), (0, 5940))
+    law = stats.norm(policies.sum(), np.sqrt(6000) * policies.std(ddof=1))
+    found = _total(_with_claims(amounts), _Trending(), method="normal", moments="observed")
+    assert found.amount == pytest.approx(law.ppf(0.995))
