@@ -141,7 +141,7 @@ class _Builder:
             rejected=self._screening.ledger.rejected(),
         )
         for at, found in enumerate(columns):
-            warnings += factor_warnings(portfolio, at, found, plan.fits_claims)
+            warnings += factor_warnings(portfolio, at, found, plan)
         warnings += [warning for rows in self._claims for warning in rows.warnings()]
         warnings += premium_warnings(portfolio.rows, plan.data.current_premium)
         return replace(

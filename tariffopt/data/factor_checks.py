@@ -32,9 +32,8 @@ def check_roles(plan: ReadingPlan) -> None:
 
 
 def factor_warnings(
-    portfolio: Portfolio, position: int, columns: Sequence[FoundColumn], fitted: bool
+    portfolio: Portfolio, position: int, columns: Sequence[FoundColumn], plan: ReadingPlan
 ) -> Iterator[str]:
-    """``fitted`` is whether a model will estimate a value for each level."""
     factor = portfolio.factors[position]
     rows = np.bincount(portfolio.codes[:, position], portfolio.policies)
     for column in columns:
@@ -58,8 +57,8 @@ def factor_warnings(
         yield f'The factor "{factor.name}" is not rated, so reference and unseen have no effect.'
     if not factor.sources[0].breaks and len(columns) == 1:
         yield from _lookalike_warnings(factor)
-        if fitted:
-            yield from _too_fine_warnings(factor, portfolio)
+        if plan.fits_claims:
+            yield from _too_fine_warnings(factor, portfolio, plan.thin_levels)
 
 
 def _band_warnings(column: FoundColumn) -> Iterator[str]:
@@ -107,7 +106,7 @@ def _outline(level: str) -> str:
     return re.sub(r"[\u0300-\u036f]|(?<=[^\W\d])[-_.'](?=[^\W\d])|[.;*_'\"!]+$", "", letters)
 
 
-def _too_fine_warnings(factor: Factor, portfolio: Portfolio) -> Iterator[str]:
+def _too_fine_warnings(factor: Factor, portfolio: Portfolio, mend: str) -> Iterator[str]:
     levels = [level for level in factor.levels if level != BLANK]
     count, rows = len(levels), portfolio.policies.sum()
     if count <= _SOME_LEVELS:
@@ -116,7 +115,7 @@ def _too_fine_warnings(factor: Factor, portfolio: Portfolio) -> Iterator[str]:
     numeric = all(map(is_number, levels))
     fractional = numeric and 2 * sum("." in level for level in levels) > count
     cut = "Cut it with breaks = [...] or bands = 8."
-    if factor.credibility:
+    if factor.credibility or not mend:
         return
     if fractional and count > _MANY_LEVELS:
         raise InputError(f"{start}: it is a continuous variable. {cut}")
@@ -129,10 +128,10 @@ def _too_fine_warnings(factor: Factor, portfolio: Portfolio) -> Iterator[str]:
     if numeric and (fractional or count > _MANY_LEVELS):
         yield (
             f"{start}, each priced on its own. If it is a continuous variable: {cut.lower()} If it "
-            "is a code, consider groups or credibility = true."
+            f"is a code, consider {mend}."
         )
     elif count > _MANY_LEVELS and rows < 20 * count and portfolio.exposure.sum() < 20 * count:
         yield (
             f"{start}, with {rows / count:.1f} rows each. If it is a policy number, remove it; "
-            "otherwise consider groups or credibility = true."
+            f"otherwise consider {mend}."
         )

@@ -44,6 +44,8 @@ class ReadingPlan:
     """The study key and the column of each outside mean and variance."""
     fits_claims: bool
     keep_rows: bool
+    thin_levels: str
+    """What helps this loss model with thin levels; empty if it shrinks them itself."""
 
     def rules(self, name: str) -> list[ColumnRule]:
         """A factor's columns. Crossed ones take the bands and groups of their own entries."""
@@ -102,7 +104,14 @@ def reading_plan(
         given,
         any(model.model != "given" for model in models.values()),
         keep_rows or needs_rows(data, loss),
+        _help_for_thin_levels({model.model for model in models.values()}),
     )
+
+
+def _help_for_thin_levels(models: set[str]) -> str:
+    if models == {"credibility"}:
+        return ""
+    return "groups" if "two_part" in models else "groups or credibility = true"
 
 
 def needs_rows(data: DataSettings, loss: LossSettings) -> bool:

@@ -77,3 +77,26 @@ def test_the_workers_comp_case(cases_dir, data_dir):
 
     scores = validate(case, holdout=7).scores.set_index("scenario")["deviance"]
     assert scores["buhlmann_straub"] < min(scores["quantile"], scores["(flat)"] / 3)
+
+
+def test_open_claims_cost_what_the_paid_ones_did():
+    paid = with_cost(random_panel(4)).assign(n=1)
+    frame = pd.concat([paid, paid.assign(cost=0.0).iloc[::4]])
+    counted = study().replace({"data.claim_count": "n", "data.claims_without_amount": "open"})
+    result = counted.run(frame)
+    assert result.fitted_cost == pytest.approx(paid["cost"].mean() * len(frame))
+    assert any("open claims, priced like the paid ones" in said for said in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("model", "advice"),
+    [
+        ("tweedie", ["groups or credibility = true."]),
+        ("two_part", ["groups."]),
+        ("credibility", []),
+    ],
+)
+def test_many_levels_get_only_the_advice_that_the_model_can_follow(model, advice):
+    frame = with_cost(panel(np.arange(1, 601).reshape(120, 5)))
+    said = study().replace({"loss.model": model}).read(frame).warnings
+    assert [text.split("consider ")[1] for text in said if "consider " in text] == advice
