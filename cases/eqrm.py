@@ -4,31 +4,15 @@ The GLM column reproduces. The EQRM column is the 0.75 quantile in the first two
 rounded coefficients, and not in all the others; see docs/papers.md.
 """
 
-from pathlib import Path
-
-import pandas as pd
-
 import tariffopt
+from paper_tables import AGE_BREAKS, cost_glm, motorcycle_claims
 
-AGES = {"agarald": {"breaks": [21, 26, 31, 41, 51, 61], "reference": "<21"}}
+AGES = {"agarald": {"breaks": AGE_BREAKS, "reference": "<21"}}
 PRINTED_GLM = [12_536, 24_408, 37_578, 32_500, 24_292, 27_221, 11_077]
 PRINTED_EQRM = [14_472, 37_798, 53_637, 34_892, 23_156, 16_815, 12_708]
 
-policies = pd.read_csv(Path(__file__).parent / "../../shared/data/dataOhlsson.csv.gz")
-claims = policies.query("agarald >= 17 and duration > 0 and skadkost > 0")
-
-# The paper weights a policy's whole cost by its number of claims, as if it were their average.
-# With that number as the exposure too, the frequency is 1 and the expected loss is the cost.
-glm = tariffopt.Study(
-    data={
-        "exposure": "weight",
-        "claim_count": "antskad",
-        "claim_amount": "skadkost",
-        "claim_amount_is": "average",
-    },
-    factors=AGES,
-    tariff={"objective": "closest"},
-).run(claims.assign(weight=claims["antskad"]))
+claims = motorcycle_claims()
+glm = cost_glm(AGES).run(claims)
 eqrm = tariffopt.fit_eqrm(claims, amount="skadkost", factors=AGES, level=0.75)
 
 table = eqrm.rates.drop(columns="factor").assign(

@@ -4,12 +4,10 @@ calculation": Tables 2 and 4 to 6, and the total. gao_yu_gini.py has Table 7.
 Table 4 does not minimise the paper's own loss, so it and TSPER differ; see docs/papers.md.
 """
 
-from io import StringIO
 from pathlib import Path
 
-import pandas as pd
-
 import tariffopt
+from paper_tables import class_premiums
 
 PARAMETERS = {
     "EVPP": 0.0832, "SDPP": 0.0161,
@@ -58,20 +56,8 @@ print("Tables 2, 4 and 5")
 table = study.scenario("TSPER").fit(portfolio).coefficients().dropna()
 print(table.assign(printed=COEFFICIENTS).round(3).to_string(index=False))
 
-classes = ["veh_age", "agecat"]
-paper = pd.read_csv(StringIO(PREMIUMS), sep=r"\s+", dtype=dict.fromkeys(classes, str))
-paper = paper.set_index(classes)
-ours = pd.DataFrame(index=paper.index, columns=paper.columns, dtype=float)
-print("\nEach method's loading or level")
-for name, printed in PARAMETERS.items():
-    result = study.scenario(name).run_portfolio(portfolio)
-    cells = result.cells().set_index(classes)
-    ours["pure"], ours[name] = cells["expected_loss"], cells["target"]
-    print(f"{name:5} {result.loading:.6f}, printed {printed}")
-
-print("\nTable 6: a year's premium in each class")
-both = ours.compare(paper, keep_shape=True, keep_equal=True, result_names=("ours", "printed"))
-print(both.round(2).to_string())
+print("\nTable 6: each method's loading or level, and a year's premium in each class")
+ours, paper = class_premiums(study, portfolio, PARAMETERS, PREMIUMS)
 
 resampled = study.replace({"premium.total.method": "resample"})
 total = resampled.targets(portfolio, resampled.fit(portfolio)).risk_total

@@ -8,30 +8,15 @@ Does not: our figures are lower. The paper's folds are unknown, but none of 20 s
 That a mean wins is no surprise: squared error is least at the mean, and EQRM aims at a quantile.
 """
 
-from pathlib import Path
-
 import pandas as pd
 
 import tariffopt
+from paper_tables import AGE_BREAKS, cost_glm, motorcycle_claims
 
 PRINTED = {"GLM": 41_299.5, "EQRM": 42_154.7}
-AGES = {"agarald": {"breaks": [21, 26, 31, 41, 51, 61]}}
+AGES = {"agarald": {"breaks": AGE_BREAKS}}
 
-policies = pd.read_csv(Path(__file__).parent / "../../shared/data/dataOhlsson.csv.gz")
-claims = policies.query("agarald >= 17 and duration > 0 and skadkost > 0").eval("weight = antskad")
-
-# The paper's GLM weights a policy's cost by its number of claims. With that number as the
-# exposure too, the frequency is 1 and the tariff is the model of cost.
-glm = tariffopt.Study(
-    data={
-        "exposure": "weight",
-        "claim_count": "antskad",
-        "claim_amount": "skadkost",
-        "claim_amount_is": "average",
-    },
-    factors=AGES,
-    tariff={"objective": "closest"},
-)
+claims, glm = motorcycle_claims(), cost_glm(AGES)
 
 
 def rmse_by_fold(seed):

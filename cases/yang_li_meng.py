@@ -4,12 +4,10 @@ The paper prints the premiums of EVPP and SDPP under each other's name; here the
 docs/papers.md explains the differences that remain, in PQR, QRCF and the bootstrap.
 """
 
-from io import StringIO
 from pathlib import Path
 
-import pandas as pd
-
 import tariffopt
+from paper_tables import class_premiums
 
 PARAMETERS = {
     "EVPP": 0.03572, "SDPP": 0.00715, "WPP": 0.01592, "QPP": 0.00897,
@@ -62,20 +60,8 @@ for severity, (printed, sigma, likelihood) in SEVERITIES.items():
     print(f"sigma {figures['severity_dispersion'] ** 0.5:.5f}, printed {sigma}")
     print(f"log-likelihood {figures['log_likelihood']:.2f}, printed {likelihood}")
 
-classes = ["veh_age", "agecat"]
-paper = pd.read_csv(StringIO(PREMIUMS), sep=r"\s+", dtype=dict.fromkeys(classes, str))
-paper = paper.set_index(classes)
-ours = pd.DataFrame(index=paper.index, columns=paper.columns, dtype=float)
-print("\nEach principle's parameter")
-for name, printed in PARAMETERS.items():
-    result = study.scenario(name).run_portfolio(portfolio)
-    cells = result.cells().set_index(classes)
-    ours["pure"], ours[name] = cells["expected_loss"], cells["target"]
-    print(f"{name:5} {result.loading:.6f}, printed {printed}")
-
-print("\nTables 4 to 7: a year's premium in each class")
-both = ours.compare(paper, keep_shape=True, keep_equal=True, result_names=("ours", "printed"))
-print(both.round(2).to_string())
+print("\nTables 4 to 7: each principle's parameter, and a year's premium in each class")
+ours, paper = class_premiums(study, portfolio, PARAMETERS, PREMIUMS)
 
 simulated = study.replace({"premium.total.method": "bootstrap"})
 total = simulated.targets(portfolio, simulated.fit(portfolio)).risk_total
