@@ -31,10 +31,6 @@ class Clock:
     def stopped(self) -> bool:
         return self.left == 0
 
-    def share(self, share: float) -> "Clock":
-        """A clock for one step, which may use this share of the time that is left."""
-        return Clock(share * self.left, self)
-
     @contextmanager
     def stopping_on_interrupt(self) -> Iterator[None]:
         """Let the first Ctrl-C stop the clock. A second one raises as usual."""

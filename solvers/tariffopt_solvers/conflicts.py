@@ -17,6 +17,10 @@ from tariffopt_solvers.solution import Conflict, Remedy
 _ROOMS = (0.05, 0.5, 3.0, 10.0)
 """How far a limit is loosened, in logs, to find a value that resolves the conflict."""
 _PRECISION = 2e-8
+_ROUGH_PRECISION = 0.02
+"""Once a question has been too hard, those nearer to the edge would be too."""
+_PATIENCE = 2.0
+"""Seconds for a question about a remedy on a grid. One rounding is finished in any case."""
 
 
 class _Oracle:
@@ -25,11 +29,13 @@ class _Oracle:
     def __init__(self, program: Program, clock: Clock) -> None:
         self._program, self._clock = program, clock
         self._start = program.start()
+        self.timeouts = 0
         self.parts = [GRID] * program.problem.on_grid + [TOTAL] * (program.band != ANY_TOTAL)
         self.parts += [rule.name for rule in reversed(program.rules)]
 
     def can_hold(self, parts: Collection[str], changed: Rule | None = None) -> bool | None:
         if self._clock.stopped:
+            self.timeouts += 1
             return None
         rules = [rule for rule in self._program.rules if rule.name in parts]
         rules = [changed if changed and changed.name == rule.name else rule for rule in rules]
@@ -54,8 +60,11 @@ class _Oracle:
             return True
         outcome = solve_again(program, self._start, self._clock, prove=prove)
         if program.problem.on_grid and not outcome.infeasible:
-            # One hard question must leave time for the others.
-            outcome = GridSearch(program, outcome, math.inf, self._clock.share(0.1)).run()
+            # One hard question must leave time for the others, and a remedy needs no proof.
+            seconds = min(0.1 * self._clock.left, math.inf if prove else _PATIENCE)
+            clock = Clock(seconds, self._clock)
+            outcome = GridSearch(program, outcome, math.inf, clock).run()
+            self.timeouts += clock.stopped and outcome.x is None and not outcome.infeasible
         return False if outcome.infeasible else None if outcome.x is None else True
 
 
@@ -82,27 +91,37 @@ def find_conflict(program: Program, clock: Clock) -> Conflict:
 def _remedy(oracle: _Oracle, conflict: list[str], rule: Rule, key: str) -> Remedy | None:
     """The least change that lets everything hold; failing that, the conflict's own parts."""
     for parts in [oracle.parts] + [conflict] * (len(conflict) < len(oracle.parts)):
-        if (needed := _least_change(oracle, parts, rule, key)) is not None:
-            return Remedy(rule.name, key, rule.parameters[key], needed, parts is oracle.parts)
+        if (found := _least_change(oracle, parts, rule, key)) is not None:
+            needed, least = found
+            sufficient = parts is oracle.parts
+            return Remedy(rule.name, key, rule.parameters[key], needed, sufficient, least)
     return None
 
 
-def _least_change(oracle: _Oracle, parts: list[str], rule: Rule, key: str) -> float | None:
-    """Bisection, which ends on a value for which a tariff was found."""
-    kind, current = rule.PARAMETERS[key], rule.parameters[key]
+def _least_change(
+    oracle: _Oracle, parts: list[str], rule: Rule, key: str
+) -> tuple[float, bool] | None:
+    """Bisection, which ends on a value for which a tariff was found; and whether it got there."""
+    kind, current, too_hard = rule.PARAMETERS[key], rule.parameters[key], False
 
     def works(value: float) -> bool:
-        return bool(oracle.can_hold(parts, rule.with_parameter(key, value)))
+        nonlocal too_hard
+        timeouts = oracle.timeouts
+        verdict = oracle.can_hold(parts, rule.with_parameter(key, value))
+        too_hard |= oracle.timeouts > timeouts
+        return bool(verdict)
 
     high = next((room for room in _ROOMS if works(kind.loosened(current, room))), None)
     if high is None:
         return None
     low, precision = 0.0, _PRECISION * (50 if {TOTAL, GRID} & set(parts) else 1)
-    while high - low > precision:
+    while high - low > (_ROUGH_PRECISION if too_hard else precision):
         middle = (low + high) / 2
         low, high = (low, middle) if works(kind.loosened(current, middle)) else (middle, high)
     # The exact answer is often a short decimal. Otherwise keep clear of the solvers' tolerance.
     needed = kind.loosened(current, high + _PRECISION)
     decimals = (float(f"{needed:.{digits}g}") for digits in range(1, 7))
     near = {each for each in decimals if abs(each - needed) < 3 * precision * kind.limit(needed)}
-    return next(filter(works, sorted(near, key=lambda each: len(repr(each)))), needed)
+    if too_hard:
+        return needed, False
+    return next(filter(works, sorted(near, key=lambda each: len(repr(each)))), needed), True

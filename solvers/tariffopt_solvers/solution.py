@@ -51,6 +51,8 @@ class Remedy:
     needed: float
     sufficient: bool = True
     """With this change all the problem's rules can hold, not only those of the conflict."""
+    least: bool = True
+    """False where it was too hard to tell whether a smaller change would do."""
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ def failure(task: Task, solution: solvers.Solution) -> TariffoptError:
         return SolverError("\n".join([f"No checked tariff was found. {solution.message}", *advice]))
     conflict = solution.conflict or solvers.Conflict((), minimal=False)
     remedies = [_remedy(remedy) for remedy in conflict.remedies]
-    lines = [*_members(task, conflict), *_ways_out(conflict, remedies), *reach]
+    lines = [*_members(task, conflict), *_ways_out(task, conflict, remedies), *reach]
     lines += [*_discounts(task, conflict), *_policies(task)]
     return InfeasibleError("\n".join(lines), conflict.names, remedies)
 
@@ -40,11 +40,12 @@ def _members(task: Task, conflict: solvers.Conflict) -> Iterator[str]:
         yield f"  - {name}: {describe(task.study, name)}"
 
 
-def _ways_out(conflict: solvers.Conflict, remedies: list[Remedy]) -> Iterator[str]:
+def _ways_out(task: Task, conflict: solvers.Conflict, remedies: list[Remedy]) -> Iterator[str]:
+    others = any(rule.name not in conflict.names for rule in task.problem.rules)
     if not remedies:
         yield "Drop or change one of them; enabled = false switches a rule off."
         return
-    yield "Drop one of them, or make any one of these changes, which allow for the other rules too:"
+    yield "Drop one of them, or make any one of these changes:"
     for found, remedy in zip(conflict.remedies, remedies, strict=True):
         name = remedy.rule if remedy.rule == CAP_NAME else f"{remedy.rule}.{remedy.parameter}"
         side = "least" if remedy.value > found.current else "most"
@@ -55,6 +56,8 @@ def _ways_out(conflict: solvers.Conflict, remedies: list[Remedy]) -> Iterator[st
             notes.append("the smallest change found, not proved to be the smallest")
         if not found.sufficient:
             notes.append("other rules would then still conflict")
+        elif others:
+            notes.append("allowing for the other rules too")
         yield f"  - {name} would need to be at {side} {remedy.value:,.10g} ({'; '.join(notes)})"
 
 

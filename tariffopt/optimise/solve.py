@@ -1,6 +1,6 @@
 """From targets to a checked tariff, with the solver's findings put in the study's names."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -82,9 +82,13 @@ def _level(task: Task, place: tuple[int, int]) -> tuple[str, str]:
     return factor.name, factor.levels[place[1]]
 
 
+def _levels(task: Task, places: Iterable[tuple[int, int]]) -> str:
+    return listing(" ".join(_level(task, place)) for place in places)
+
+
 def _refuse_vanishing(task: Task, solution: solvers.Solution) -> None:
     if solution.vanishing:
-        levels = listing(" ".join(_level(task, place)) for place in solution.vanishing)
+        levels = _levels(task, solution.vanishing)
         raise InputError(
             f"Every target is 0 in {levels}, so the best premium there would be 0. Group such a "
             "level with another, or hold it up with a rule such as premium_range."
@@ -120,6 +124,12 @@ def _warnings(task: Task, solution: solvers.Solution) -> Iterator[str]:
         yield (
             "The tariff obeys every rule but is not proved optimal: the best one may be better by "
             f"{small_percent(_number(solution.gap))} of the total premium. {solution.message}"
+        )
+    if solution.sunk:
+        yield (
+            f"The grid's optimum prices {_levels(task, solution.sunk)} "
+            "far below target: with so thin a level at 1, the others lie where the steps are "
+            "relatively finer. Give the factor a reference level to prevent that."
         )
     cap = task.study.tariff.max_surcharge or 0
     if cap >= 10 and task.tariff(solution.values or ()).combined_surcharge < cap / 2:

@@ -165,3 +165,11 @@ def test_a_level_listed_twice_is_refused_since_the_rule_would_hold_nothing():
     rule = {"kind": "same", "factor": "Zone", "levels": ["north", "North"]}
     with pytest.raises(InputError, match='same_Zone: levels names "north" twice'):
         cell_study("cheapest", [rule]).run(cells())
+
+
+def test_a_thin_level_that_the_grid_sinks_is_named():
+    frame = pd.DataFrame({"Zone": "north", "Use": "home", "Age": list("1234"), "Today": 1.0})
+    frame = frame.assign(Years=[1e-3, 100, 100, 100], Mean=[100.0, 100, 110, 120])
+    result = cell_study("closest", step=0.5).run(frame)
+    assert result.tariff.price(frame)[0] < 50
+    assert any("prices Age 1 far below target" in warning for warning in result.warnings)
