@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
 from dataclasses import dataclass
-from multiprocessing import get_context, parent_process
+from multiprocessing import get_context, parent_process, util
 from multiprocessing.connection import Connection
 from typing import Any, TypeVar
 
@@ -73,6 +73,8 @@ def _end_with(lifeline: Connection) -> None:
     # Between tasks an answer may be half sent, and a living run would wait for the rest.
     while (run := parent_process()) and run.is_alive() and not _in_task.wait(0.1):
         pass
+    # Locks that libraries made are given back, or Python would warn the user of a leak.
+    getattr(util, "_run_finalizers", lambda _: None)(0)
     os._exit(1)
 
 

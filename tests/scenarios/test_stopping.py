@@ -7,10 +7,11 @@ import sys
 import pytest
 
 SCRIPT = """
-import signal, time
+import multiprocessing, signal, time
 from tariffopt.workers import Workers
 
 def endless(shared, item):
+    lock = multiprocessing.Lock()
     print("started", flush=True)
     time.sleep(300)
 
@@ -25,12 +26,13 @@ if __name__ == "__main__":
 def test_no_worker_outlives_the_run(tmp_path, name):
     (tmp_path / "run.py").write_text(SCRIPT)
     command = [sys.executable, tmp_path / "run.py"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as run:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as run:
         try:
-            assert run.stdout.readline().startswith(b"started")
+            assert all(run.stdout.readline() for _ in range(2))
             run.send_signal(getattr(signal, name))
             # The output ends only when every worker, which shares it, has ended.
-            run.communicate(timeout=60)
+            _, errors = run.communicate(timeout=60)
         finally:
             run.kill()
     assert run.returncode == -getattr(signal, name)
+    assert name == "SIGKILL" or b"leaked" not in errors
