@@ -103,11 +103,14 @@ class _Sharing:
 class _Exact:
     """Loadings in money from the distribution of each segment's loss."""
 
-    def __init__(self, law: LossLaw, cells: Cells, sharing: _Sharing) -> None:
-        used = np.flatnonzero(cells.volume > 0)
-        segment = sharing.segments.of_cell[cells.rated_cell[used]]
-        self.held, group = np.unique(segment, return_inverse=True)
-        """The segments that have policies."""
+    def __init__(self, law: LossLaw, cells: Cells, sharing: _Sharing, least_tail: float) -> None:
+        segment = sharing.segments.of_cell[cells.rated_cell]
+        claims = sum_by(segment, cells.volume * sum(part.frequency for part in law.parts))
+        # With fewer expected claims the quantile is 0. Tables for the rest can then be finer.
+        loaded = claims >= min(least_tail, claims.max())
+        used = np.flatnonzero((cells.volume > 0) & loaded[segment])
+        self.held, group = np.unique(segment[used], return_inverse=True)
+        """The segments that may need a loading."""
         self.losses = Losses(law.take(used), cells.volume[used], group)
         self.expected, self.count = sharing.expected[self.held], len(sharing.expected)
 
@@ -136,12 +139,12 @@ def _ratio(above: Floats, below: Floats, otherwise: float) -> Floats:
 
 def chebyshev(risks: Risks, settings: PremiumSettings, total: float | None) -> Priced:
     """Each segment's mean plus sqrt((1 - epsilon) / epsilon) standard deviations (Branda, 5.8)."""
-    sharing = _Sharing(risks, settings, settings.by)
+    sharing, epsilon = _Sharing(risks, settings, settings.by), settings.epsilon
     if total is None:
-        multiple = float(np.sqrt((1 - settings.epsilon) / settings.epsilon))
+        multiple = float(np.sqrt((1 - epsilon) / epsilon))
         loading = multiple * sharing.deviation
         if (law := risks.model.law(risks.cells.codes)) is not None:
-            loading = _Exact(law, risks.cells, sharing).at_least(loading, settings.epsilon)
+            loading = _Exact(law, risks.cells, sharing, epsilon).at_least(loading, epsilon)
     else:
         slope = sharing.spread(sharing.deviation)
         multiple = linear_loading("chebyshev", sharing.mean, slope, sharing.volume, total, 0.0)
@@ -152,7 +155,8 @@ def chebyshev(risks: Risks, settings: PremiumSettings, total: float | None) -> P
 def chance(risks: Risks, settings: PremiumSettings, total: float | None) -> Priced:
     """Each segment's exact quantile at 1 - epsilon, or its expected loss if that is more."""
     sharing = _Sharing(risks, settings, settings.by)
-    exact = _Exact(risks.law('"chance"'), risks.cells, sharing)
+    least_tail = settings.epsilon if total is None else 0.0
+    exact = _Exact(risks.law('"chance"'), risks.cells, sharing, least_tail)
 
     def premium_at(epsilon: float) -> Floats:
         return sharing.mean + sharing.spread(exact.loading(epsilon))

@@ -138,3 +138,12 @@ def test_chebyshev_keeps_its_promise_where_the_law_has_other_moments(model, book
     formula = mean + np.sqrt(variance / book.exposure * (1 - epsilon) / epsilon)
     assert (formula < exact).any()
     np.testing.assert_allclose(bound, np.maximum(formula, exact))
+
+
+def test_cells_too_thin_for_a_loading_leave_the_table_to_the_rest(monkeypatch):
+    model, years = Known(size=Lognormal, dispersion=1.0), [0.01] * 5 + [12.0]
+    fine = targets_of(model, portfolio(exposure=years), principle="chance")
+    monkeypatch.setattr(tabulated, "_ENTRIES", 2048)
+    shared = targets_of(model, portfolio(exposure=years), principle="chance")
+    np.testing.assert_array_equal(shared.target, fine.target)
+    assert shared.warnings == fine.warnings
