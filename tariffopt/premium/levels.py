@@ -48,10 +48,10 @@ class _Levels:
             return tails.quantile(losses, tail)
         # The papers' premiums are the regression's own quantiles, even where these cross. Capping
         # lowered only the highest, so the excesses go back onto these in order of size.
-        amount = losses.fixed
+        amount = losses.fixed.copy()
         for part in losses.law.parts:
-            level = np.maximum(1 - tail / part.frequency, 0)
-            amount = amount + np.where(level > 0, part.scale * part.size.quantile(level), 0)
+            own = np.maximum(1 - tail / part.frequency, 0)
+            amount += np.where(own > 0, part.scale * part.size.quantile(own), 0)
         return amount
 
     def priced(self, premium_at: Callable[[float], Floats], total: float | None) -> Priced:

@@ -69,3 +69,23 @@ def test_motorcycles_insured_for_up_to_31_years(motorcycles, severity):
     assert portfolio.rows.exposure.max() > 31
     assert portfolio.exposure @ p == pytest.approx(portfolio.claims.count.sum(), rel=0.04)
     assert np.isfinite(model.coefficients()["estimate"]).all()
+
+
+@pytest.mark.parametrize(
+    "premium",
+    [
+        {"principle": "standard_deviation"},
+        {"principle": "quantile_loading", "level": 0.999},
+        {"principle": "chebyshev", "by": ["Area"]},
+        {"principle": "collective"},
+    ],
+)
+def test_principles_share_a_total_among_the_french_cells_with_large_claims(french, premium):
+    study, portfolio = french
+    total = {"total": {"method": "normal"}}
+    study = study.replace({"loss.large_claim_threshold": 50_000, "premium": premium | total})
+    targets = study.targets(portfolio, study.fit(portfolio))
+    cost = portfolio.claims.amount.sum()
+    assert targets.volume @ targets.expected_loss == pytest.approx(cost, rel=0.01)
+    assert targets.volume @ targets.target == pytest.approx(targets.risk_total.amount, rel=1e-8)
+    assert (targets.target > targets.expected_loss).all()
