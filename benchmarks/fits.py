@@ -6,17 +6,17 @@ Both sides start from policy rows in memory. Our time includes banding and summi
 and standard errors; the peers are handed their rows already banded.
 """
 
-import sys
 import time
 import warnings
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.timing import Timing
 from tariffopt import Study
 from tariffopt.arrays import Floats
 
@@ -38,13 +38,6 @@ _AGREEMENT = 1e-3
 
 _Peer = Callable[[pd.DataFrame, pd.DataFrame], tuple[float, Floats]]
 """From the policies and their levels to processor seconds and each policy's yearly loss."""
-
-
-class Timing(NamedTuple):
-    """Processor seconds."""
-
-    ours: float
-    peer: float
 
 
 def against_glum(data: Path) -> Timing:
@@ -162,9 +155,3 @@ def _statsmodels(policies: pd.DataFrame, levels: pd.DataFrame) -> tuple[float, F
     frequency = sm.GLM(rate, columns, sm.families.Poisson(), var_weights=years).fit()
     severity = sm.GLM(average, columns[paid], gamma, var_weights=count).fit()
     return time.process_time() - start, frequency.predict(columns) * severity.predict(columns)
-
-
-if __name__ == "__main__":
-    for measure in (against_glum, against_statsmodels, bootstrap):
-        ours, peer = measure(Path(sys.argv[1]))
-        print(f"{measure.__name__}: {ours:.2f} s against {peer:.2f} s, {peer / ours:.1f} times")

@@ -4,17 +4,17 @@ Each function takes the folder of the data, checks that both sides agree, and re
 Reading the file is left out on both sides; fitting is not.
 """
 
-import sys
 import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 
+from benchmarks.timing import Timing
 from tariffopt import Study
 from tariffopt.arrays import Floats
 from tariffopt.premium.allocation import LevelSearch
@@ -23,13 +23,6 @@ Answer = TypeVar("Answer")
 
 _STUDY = Path(__file__).resolve().parents[1] / "cases" / "yang_li_meng.toml"
 _FACTORS = ["veh_age", "agecat"]
-
-
-class Timing(NamedTuple):
-    """Processor seconds."""
-
-    ours: float
-    peer: float
 
 
 def bootstrap(data: Path, replicates: int = 10_000, peer_replicates: int = 100) -> Timing:
@@ -138,9 +131,3 @@ def _search_with_quantreg(policies: _Policies, total: float) -> tuple[float, Flo
 def _timed(work: Callable[[], Answer]) -> tuple[Answer, float]:
     start = time.process_time()
     return work(), time.process_time() - start
-
-
-if __name__ == "__main__":
-    for benchmark in (bootstrap, quantile_level):
-        ours, peer = benchmark(Path(sys.argv[1]))
-        print(f"{benchmark.__name__}: {ours:.2f} s against {peer:.1f} s, {peer / ours:.0f} times")

@@ -7,7 +7,10 @@ MAX_CELLS = 5_000_000
 """Cells, observed or listed."""
 
 MAX_GRID_VALUES = 10_000
-"""Grid values open to one level."""
+"""Grid values between the multipliers 1 and 2."""
+
+MAX_BASE_STEPS = 10_000_000
+"""Steps of money in the mean target."""
 
 MAX_SCENARIOS = 10_000
 """Scenarios of one study, sweeps multiplied out."""

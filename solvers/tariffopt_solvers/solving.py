@@ -130,11 +130,7 @@ def _unproved(solution: Solution, root: Outcome, clock: Clock) -> Solution:
         cause = "Upper limits make the total hard to collect, so the problem is not convex"
     else:
         cause = "The solver could not close the gap"
-    message = (
-        f"{cause}. The tariff obeys every rule, and its objective is within "
-        f"{100 * (solution.gap or 0.0):.2g}% of the total premium of the best possible."
-    )
-    return _stamped(replace(solution, message=message), clock)
+    return _stamped(replace(solution, message=f"{cause}."), clock)
 
 
 def _stamped(solution: Solution, clock: Clock) -> Solution:

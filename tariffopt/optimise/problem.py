@@ -13,6 +13,7 @@ import tariffopt_formulations as form
 from tariffopt.data.factor import Factor
 from tariffopt.data.portfolio import Portfolio
 from tariffopt.errors import InputError, suggestion
+from tariffopt.limits import MAX_BASE_STEPS, MAX_GRID_VALUES
 from tariffopt.optimise.current import current_range
 from tariffopt.premium.targets import Targets
 from tariffopt.settings import rules as keys
@@ -31,6 +32,7 @@ class Task:
 
     @classmethod
     def of(cls, study: StudySettings, portfolio: Portfolio, targets: Targets) -> "Task":
+        _check_steps(study, targets)
         with as_input_error():
             problem = form.Problem(
                 tuple(_factor(factor, study) for factor in targets.factors),
@@ -90,6 +92,19 @@ def reference_of(factor: Factor, base: str) -> int | None:
     return (
         None if factor.reference is None or factor.name == base else factor.find(factor.reference)
     )
+
+
+def _check_steps(study: StudySettings, targets: Targets) -> None:
+    mean = float(targets.volume @ targets.target / targets.volume.sum())
+    steps = {f"factors.{name}.step": factor.step for name, factor in study.factors.items()}
+    finest = dict.fromkeys([*steps, "tariff.step"], 1 / MAX_GRID_VALUES)
+    steps |= {"tariff.step": study.tariff.step, "tariff.base_step": study.tariff.base_step}
+    for key, step in steps.items():
+        if step is not None and step < (limit := finest.get(key, mean / MAX_BASE_STEPS)):
+            raise InputError(
+                f"{key} = {step:g} makes too many grid values; the finest step is {limit:.2g}. "
+                "Take a larger one, or leave the key out."
+            )
 
 
 def _factor(factor: Factor, study: StudySettings) -> form.Factor:
