@@ -15,6 +15,7 @@ lint: .venv/.installed-dev
 	$(BIN)/mypy
 
 bench: .venv/.installed-bench
+	$(BIN)/python -m compileall -q tariffopt formulations solvers
 	$(BIN)/python -m benchmarks.suite $(ONLY)
 
 $(BIN)/python:

@@ -4,6 +4,7 @@ L = (1 + variable cost) * sum over components of (1 + inflation) * claims + fixe
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,11 @@ class CombinedLoss(LossModel):
         return _added([each.model.fitted_cost(codes) for each in self.components])
 
     def coefficients(self) -> pd.DataFrame:
+        return self._coefficients.copy()
+
+    @cached_property
+    def _coefficients(self) -> pd.DataFrame:
+        """Kept, since every scenario of a sweep writes them."""
         tables = [(each, each.model.coefficients()) for each in self.components]
         named = [table.assign(part=table["part"].map(each.named)) for each, table in tables]
         filled = [table for table in named if len(table)]

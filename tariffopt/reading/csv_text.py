@@ -48,10 +48,10 @@ def csv_parts(
     frame: pd.DataFrame, *, header: bool = True, delimiter: str = ","
 ) -> Iterator[bytes | memoryview]:
     """UTF-8 with line feeds, no index, and numbers in full precision."""
-    names = [pa.array([str(name)]) for name in frame.columns]
+    names = pa.array([str(name) for name in frame.columns], pa.string())
     if header:
-        yield _lines(names, delimiter) if names else b"\n"
-    for start in range(0, len(frame) if names else 0, _ROWS_AT_A_TIME):
+        yield f"{delimiter.join(_fields(names, delimiter).to_pylist())}\n".encode()
+    for start in range(0, len(frame) if len(names) else 0, _ROWS_AT_A_TIME):
         part = frame.iloc[start : start + _ROWS_AT_A_TIME]
         yield _lines([part.iloc[:, at] for at in range(len(names))], delimiter)
 
