@@ -37,7 +37,7 @@ _CAR_FACTORS = ["area", "agecat", "veh_age", "veh_body", "gender"]
 _AGREEMENT = 1e-3
 
 _Peer = Callable[[pd.DataFrame, pd.DataFrame], tuple[float, Floats]]
-"""From the policies and their levels to processor seconds and each policy's yearly loss."""
+"""From the policies and their levels to seconds and each policy's yearly loss."""
 
 
 def against_glum(data: Path) -> Timing:
@@ -56,9 +56,9 @@ def bootstrap(data: Path, replicates: int = 10_000, peer_replicates: int = 100) 
     columns = {"exposure": "exposure", "claim_count": "numclaims", "claim_amount": "claimcst0"}
     study = Study(data=columns, factors=_CAR_FACTORS, tariff={"objective": "closest"})
     portfolio, rng = study.read(policies), np.random.default_rng(1)
-    start = time.process_time()
+    start = time.perf_counter()
     totals = study.fit(portfolio).bootstrap_totals(portfolio.exposure, replicates, rng)
-    ours = time.process_time() - start
+    ours = time.perf_counter() - start
     seconds, theirs = _refit_loop(policies, peer_replicates, rng)
 
     error = 1 / np.sqrt(peer_replicates)
@@ -88,11 +88,11 @@ def _refit_loop(
         return count, rng.gamma(count / dispersion, size * dispersion)
 
     fitted = fit(policies["numclaims"].to_numpy(float), policies["claimcst0"].to_numpy())
-    start = time.process_time()
+    start = time.perf_counter()
     # A body type without claims in a replicate makes statsmodels warn of a singular matrix.
     with warnings.catch_warnings(action="ignore"):
         totals = [draw(*fit(*draw(*fitted)))[1].sum() for _ in range(replicates)]
-    return time.process_time() - start, np.array(totals)
+    return time.perf_counter() - start, np.array(totals)
 
 
 def _against(peer: _Peer, data: Path) -> Timing:
@@ -100,11 +100,11 @@ def _against(peer: _Peer, data: Path) -> Timing:
     _STUDY.read(policies.head(50_000))  # Imports are left out on both sides.
     import tariffopt.loss.fit  # noqa: F401
 
-    start = time.process_time()
+    start = time.perf_counter()
     portfolio = _STUDY.read(policies)
     model = _STUDY.fit(portfolio)
     model.coefficients()
-    ours = time.process_time() - start
+    ours = time.perf_counter() - start
 
     codes = np.column_stack([factor.encode(policies) for factor in portfolio.factors])
     levels = pd.DataFrame(codes, columns=FACTORS).astype("category")
@@ -140,9 +140,9 @@ def _glum(policies: pd.DataFrame, levels: pd.DataFrame) -> tuple[float, Floats]:
         return model.fit(rows, response, sample_weight=weight)
 
     paid, counts, sizes = _responses(policies)
-    start = time.process_time()
+    start = time.perf_counter()
     frequency, severity = fit("poisson", levels, *counts), fit("gamma", levels[paid], *sizes)
-    return time.process_time() - start, frequency.predict(levels) * severity.predict(levels)
+    return time.perf_counter() - start, frequency.predict(levels) * severity.predict(levels)
 
 
 def _statsmodels(policies: pd.DataFrame, levels: pd.DataFrame) -> tuple[float, Floats]:
@@ -151,7 +151,7 @@ def _statsmodels(policies: pd.DataFrame, levels: pd.DataFrame) -> tuple[float, F
     paid, (rate, years), (average, count) = _responses(policies)
     columns = sm.add_constant(pd.get_dummies(levels, drop_first=True).to_numpy(float))
     gamma = sm.families.Gamma(sm.families.links.Log())
-    start = time.process_time()
+    start = time.perf_counter()
     frequency = sm.GLM(rate, columns, sm.families.Poisson(), var_weights=years).fit()
     severity = sm.GLM(average, columns[paid], gamma, var_weights=count).fit()
-    return time.process_time() - start, frequency.predict(columns) * severity.predict(columns)
+    return time.perf_counter() - start, frequency.predict(columns) * severity.predict(columns)

@@ -107,7 +107,7 @@ def tenfold(objective, cells=500_000, solver="auto"):
         with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
             results.append(pool.submit(_alone, objective, size, solver).result())
     (seconds, peak), (tenth, _) = results
-    return Timing(seconds, tenth, f"{seconds / tenth:.1f} times the time", peak)
+    return Timing(seconds, tenth, peak_bytes=peak)
 
 
 def against_scip(cells, limit=60.0, seed=0):
@@ -122,12 +122,17 @@ def against_scip(cells, limit=60.0, seed=0):
     best, bound = scip.getPrimalbound() * problem.total, scip.getDualbound() * problem.total
     if best < solution.bound * (1 - GRID_GAP) or bound > solution.objective * (1 + GRID_GAP):
         raise AssertionError(f"SCIP has {bound} to {best}, and we {solution.objective}")
-    if not scip.getNSols():
-        return Timing(seconds, peer, "SCIP found no tariff")
-    above = best / solution.objective - 1
-    return Timing(
-        seconds, peer, f"SCIP's gap is {scip.getGap():.2%}, its tariff {above:+.2%} on ours"
-    )
+    theirs = f"SCIP's gap is {scip.getGap():.2%}" if scip.getNSols() else "SCIP found no tariff"
+    return Timing(seconds, peer, f"{theirs}; {_other_seeds(cells, seed)}")
+
+
+def _other_seeds(cells, seed):
+    """A search's time varies far more from problem to problem than from run to run."""
+    levels = GRID_LEVELS[cells]
+    others = (simulated(cells, levels, "cheapest", step=STEP, seed=seed + n) for n in range(1, 8))
+    seconds = [_ours(problem, gap=GRID_GAP, repeats=1)[1] for problem in others]
+    low, middle, high = np.quantile(seconds, [0, 0.5, 1])
+    return f"on seven more seeds we take {low:.1f} to {high:.1f} s, median {middle:.1f}"
 
 
 def _scip_program(problem):

@@ -129,5 +129,5 @@ def _search_with_quantreg(policies: _Policies, total: float) -> tuple[float, Flo
 
 
 def _timed(work: Callable[[], Answer]) -> tuple[Answer, float]:
-    start = time.process_time()
-    return work(), time.process_time() - start
+    start = time.perf_counter()
+    return work(), time.perf_counter() - start

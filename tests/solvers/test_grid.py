@@ -199,3 +199,13 @@ def test_ctrl_c_returns_the_best_tariff_so_far(monkeypatch):
     assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
     assert_feasible_with_a_true_gap(problem, solution)
     assert (solution.timed_out, solution.interrupted) == (False, True)
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+def test_many_levels_out_of_time_still_give_a_checked_tariff(objective):
+    problem = with_rules(portfolio(3, (2, 150), objective), Cap("cap", 0.8))
+    problem = with_factors(problem, step=[None, 0.05])
+    solution = solve(problem, gap=1e-9, time_limit=0.0, explain=False)
+    assert (solution.status, solution.timed_out) == ("feasible", True)
+    assert not check(problem, solution.values).broken
+    assert solution.bound <= solution.objective < solution.bound + 0.05 * solution.total_premium

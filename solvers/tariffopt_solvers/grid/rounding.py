@@ -9,6 +9,9 @@ from tariffopt_solvers.clock import Clock
 from tariffopt_solvers.grid.space import Choice, Space
 from tariffopt_solvers.master import Master
 
+_QUICK_LEVELS = 100
+"""This many levels are rounded one by one even when time is up."""
+
 
 class Rounding:
     """Each level goes to the rung above or below, whichever leaves the better LP."""
@@ -25,7 +28,7 @@ class Rounding:
         master.sync()
         master.highs.set_cost(master.cost)
 
-    def dive(self, kept: dict[int, int] | None = None) -> Choice | None:
+    def dive(self, clock: Clock, kept: dict[int, int] | None = None) -> Choice | None:
         """Round every level that ``kept`` does not hold on a rung."""
         space, rungs = self._space, dict(kept or {})
         for at in space.ladders:
@@ -35,7 +38,11 @@ class Rounding:
             if point is not None and not any(rungs.get(at) == 0 for at in columns):
                 free = [at for at in columns if at not in rungs and space.first[at] == 0]
                 point = self._best([(at, 0) for at in _lowest(free, point)], rungs)
+        may_hurry = True
         for at in self._order:
+            if point is not None and may_hurry and clock.stopped:
+                may_hurry = False
+                self._round_rest_down(point, rungs)
             if point is not None and at not in rungs:
                 point = self._round(at, point, rungs)
         return None if point is None else tuple(rungs[at] for at in space.ladders)
@@ -50,8 +57,26 @@ class Rounding:
             kept = {at: rung for at, rung in rungs if self._factor[at] not in freed}
             if clock.stopped:
                 return
-            if kept and (choice := self.dive(kept)):
+            if kept and (choice := self.dive(clock, kept)):
                 yield choice
+
+    def _round_rest_down(self, point: Floats, rungs: dict[int, int]) -> None:
+        """With many levels left and no time, try one LP for them all. Down keeps cap and order."""
+        space, base = self._space, self._master.program.problem.base
+        rest = {
+            at: min(max(ladder.below(point[at], 1e-7), space.first[at]), space.last[at])
+            for at, ladder in space.ladders.items()
+            if at not in rungs and self._factor[at] != base and not isinstance(ladder, Anchor)
+        }
+        if len(rest) <= _QUICK_LEVELS:
+            return
+        for at, rung in rest.items():
+            self._hold(at, rung)
+        if self._master.solve() is not None:
+            rungs.update(rest)
+            return
+        for at in rest:
+            self._hold(at, None)
 
     def _round(self, at: int, point: Floats, rungs: dict[int, int]) -> Floats | None:
         space, ladder = self._space, self._space.ladders[at]

@@ -132,7 +132,7 @@ class GridSearch:
         master.add_tangents(self._centre)
         Curvature.local(self._program, self._centre).state(master, 1e-5, 0.1)
         rounding = Rounding(master, self._space, self._centre)
-        self._try(rounding.dive() or self._space.nearest(self._centre))
+        self._try(rounding.dive(self._clock) or self._space.nearest(self._centre))
         while self._best is not None and not self._done:
             if not any(map(self._try, rounding.neighbours(self._best, self._clock))):
                 break
