@@ -108,7 +108,7 @@ def test_a_value_split_by_the_delimiter_cannot_hide_in_an_empty_last_column(read
         (b"%PDF-1.7", "is a PDF document"),
         (b"PK\x03\x04 broken", "cannot be read as a workbook"),
         (b"PAR1\x15\x00 broken", "cannot be read as Parquet"),
-        (gzip.compress(BODY.encode() * 99)[:-12], "cut short"),
+        (gzip.compress(BODY.encode() * 99, mtime=0)[:-12], "cut short"),
         (HEADER.encode() + "é,é,é\n".encode() + b"\xe9,1,1\n", "line 3 is not valid utf-8"),
     ],
 )
