@@ -9,16 +9,16 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def _missing(reason):
-    """Skip, except where the caller has promised that everything is installed."""
-    if os.environ.get("TARIFFOPT_NO_SKIPS"):
-        pytest.fail(reason)
-    pytest.skip(reason)
+def pytest_sessionfinish(session):
+    """Where the caller has promised that everything is installed, a skip is a failure."""
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if os.environ.get("TARIFFOPT_NO_SKIPS") and reporter and reporter.stats.get("skipped"):
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
 
 
 def _program(*names):
     found = next(filter(None, map(shutil.which, names)), None)
-    return found or _missing(f"{names[0]} is not on PATH")
+    return found or pytest.skip(f"{names[0]} is not on PATH")
 
 
 @pytest.fixture(scope="session")
@@ -26,7 +26,7 @@ def data_dir():
     """The public portfolios, which are not part of the project."""
     folder = ROOT.parent / "shared" / "data"
     if not folder.is_dir():
-        _missing("the public data sets are not in ../shared/data (see docs/papers.md)")
+        pytest.skip("the public data sets are not in ../shared/data (see docs/papers.md)")
     return folder
 
 

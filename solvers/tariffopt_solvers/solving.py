@@ -80,18 +80,23 @@ def _solve(program: Program, name: str, gap: float, clock: Clock, *, explain: bo
     outcome = root = relax(program, name, gap, clock)
     if program.problem.on_grid and not root.infeasible:
         logger.info("Searching the grid")
+        # If no tariff was found even without steps, one with them is too unlikely to wait for.
+        patience = Clock(clock.left * (0.1 if root.x is None else 1.0), clock)
         with clock.stopping_on_interrupt():
-            outcome = GridSearch(program, root, gap, clock).run()
+            outcome = GridSearch(program, root, gap, patience).run()
+    without_grid = None
+    if program.problem.on_grid and root.x is not None:
+        without_grid = max(program.objective(root.x), 0.0) * program.problem.total
     if outcome.x is None:
-        return _no_tariff(program, name, outcome, clock, explain=explain)
+        solution = _no_tariff(program, name, outcome, clock, explain=explain)
+        return replace(solution, continuous_objective=without_grid)
     solution = judged(program.problem, written(program.problem, outcome.x), name, outcome, gap)
     if solution.status == "feasible":
         solution = _unproved(solution, root, clock)
     if solution.values is None:
         return solution
     solution = replace(solution, vanishing=vanishing(program, outcome.x))
-    if program.problem.on_grid and root.x is not None:
-        without_grid = max(program.objective(root.x), 0.0) * program.problem.total
+    if without_grid is not None and root.x is not None:
         solution = replace(
             solution, continuous_objective=without_grid, sunk=sunk(program, outcome.x, root.x)
         )

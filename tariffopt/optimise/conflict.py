@@ -16,15 +16,22 @@ def failure(task: Task, solution: solvers.Solution) -> TariffoptError:
     """The error for a solution that has no tariff."""
     reach = list(_reach(task, solution.reach)) if solution.reach else []
     if solution.status != "infeasible":
-        advice = reach or [
-            "Try the other solver.name, a wider solver.gap or more solver.time_limit."
-        ]
+        advice = reach or [_advice(solution)]
         return SolverError("\n".join([f"No checked tariff was found. {solution.message}", *advice]))
     conflict = solution.conflict or solvers.Conflict((), minimal=False)
     remedies = [_remedy(remedy) for remedy in conflict.remedies]
     lines = [*_members(task, conflict), *_ways_out(task, conflict, remedies), *reach]
     lines += [*_discounts(task, conflict), *_policies(task)]
     return InfeasibleError("\n".join(lines), conflict.names, remedies)
+
+
+def _advice(solution: solvers.Solution) -> str:
+    if solution.continuous_objective is None:
+        return "Try the other solver.name, a wider solver.gap or more solver.time_limit."
+    return (
+        "The rules can all hold without the grid, but leave little room for its steps. Loosen a "
+        "limit, take a finer step, or give more solver.time_limit."
+    )
 
 
 def _members(task: Task, conflict: solvers.Conflict) -> Iterator[str]:

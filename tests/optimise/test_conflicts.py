@@ -3,7 +3,9 @@ import re
 import numpy as np
 import pytest
 
-from tariffopt import InfeasibleError
+from tariffopt import InfeasibleError, SolverError
+from tariffopt_solvers.grid.search import GridSearch
+from tariffopt_solvers.program import Outcome
 from tests.builders import cell_study, cells, cli, policies, policy_study, stored, write_study
 
 REFERENCES = {"Age": {"reference": "1"}, "Use": {"reference": "home"}}
@@ -82,3 +84,9 @@ def test_a_discount_without_a_reference_is_told_of_one():
     assert "factors.Age.reference" in str(conflict_of(cell_study("cheapest", [rule]), cells()))
     tariff = cell_study("cheapest", [rule], {"Age": {"reference": 2}}).run(cells()).tariff
     assert tariff["Age"]["1"] <= 0.9 + 1e-9
+
+
+def test_a_grid_search_that_ends_empty_handed_says_that_the_steps_are_the_trouble(monkeypatch):
+    monkeypatch.setattr(GridSearch, "run", lambda _: Outcome(None, 0.0))
+    with pytest.raises(SolverError, match="can all hold without the grid"):
+        cell_study("closest", step=0.05).run(cells())
