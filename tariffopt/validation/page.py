@@ -89,7 +89,9 @@ def verdict(validation: Validation) -> Iterator[str]:
     if len(scores) > 1:
         best = scores["deviance"].idxmin()
         others = scores.drop(index=best)
-        close = others.index[others["excess_deviance"] <= _CLEAR * others["excess_deviance_error"]]
+        # Tariffs that are equal but for rounding differ by dust, with an error that is dust too.
+        doubt_up_to = _CLEAR * others["excess_deviance_error"] + 1e-9 * others["deviance"]
+        close = others.index[others["excess_deviance"] <= doubt_up_to]
         names = listing((f'"{name}"' for name in close), 4)
         doubt = f"; {names} cannot be told from it" if len(close) else ", clearly"
         yield f'"{best}" has the lowest deviance{doubt}.'
