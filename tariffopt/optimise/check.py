@@ -15,6 +15,7 @@ from tariffopt.optimise.optimum import Optimum
 from tariffopt.optimise.problem import Task
 from tariffopt.optimise.rule_words import describe
 from tariffopt.optimise.solve import optimum_of, solve_task
+from tariffopt.optimise.unconstrained import rebased
 from tariffopt.premium.targets import Targets
 from tariffopt.settings.study import StudySettings
 from tariffopt.tariff import Tariff
@@ -64,7 +65,8 @@ def judge(
 ) -> Verdict:
     task = Task.of(study, portfolio, targets)
     written = values_for(task, tariff)
-    values = written if task.problem.on_grid else _rebased(task.problem, written)
+    judged = task.tariff(written) if task.problem.on_grid else rebased(task.tariff(written))
+    values = tuple(judged.values.values())
     warnings = [*_rebasing_note(task, written, values), *portfolio.warnings, *_scenario_note(study)]
     measured = solvers.check(task.problem, values)
     breaches = tuple(_breach(task, v) for v in measured.violations if v.amount > tolerance)
@@ -79,7 +81,7 @@ def judge(
         difference = float(np.abs(ratios - 1).max())
         warnings += optimum.warnings if optimum.status == "feasible" else ()
     return Verdict(
-        task.tariff(values),
+        judged,
         breaches,
         measured.objective,
         measured.total_premium,
@@ -88,16 +90,6 @@ def judge(
         difference,
         tuple(warnings),
     )
-
-
-def _rebased(problem: form.Problem, values: form.Values) -> form.Values:
-    """The same premiums, with the level at 1 that the study's limits are measured from."""
-    rebased = list(values)
-    for at in problem.surcharged:
-        reference = problem.factors[at].reference
-        anchor = values[at].min() if reference is None else values[at][reference]
-        rebased[at], rebased[problem.base] = values[at] / anchor, rebased[problem.base] * anchor
-    return tuple(rebased)
 
 
 def _rebasing_note(task: Task, written: form.Values, judged: form.Values) -> Iterator[str]:

@@ -18,30 +18,31 @@ def glm_tariff(portfolio: Portfolio, loss: LossModel, study: StudySettings) -> T
     effects = loss.log_effects()
     if effects is None or not all(factor.rated for factor in portfolio.factors):
         return None
-    return _rebased(portfolio.factors, study.base, effects, 1 / study.premium.loss_ratio)
+    return _of_effects(portfolio.factors, study.base, effects, 1 / study.premium.loss_ratio)
 
 
 def indicated_tariff(targets: Targets, base: str) -> Tariff:
     """The targets' own relativities, or else their marginal-totals fit."""
     if targets.log_effects is not None:
-        return _rebased(targets.factors, base, targets.log_effects, 1.0)
+        return _of_effects(targets.factors, base, targets.log_effects, 1.0)
     from tariffopt.optimise.solve import closest_without_rules
 
     return closest_without_rules(targets, base)
 
 
-def _rebased(
+def rebased(tariff: Tariff) -> Tariff:
+    """The same premiums, with each factor's reference level, or else its cheapest, at 1."""
+    values = dict(tariff.values)
+    for factor in (factor for factor in tariff.factors if factor.name != tariff.base):
+        own = values[factor.name]
+        anchor = own.min() if factor.reference is None else own[factor.find(factor.reference)]
+        values[factor.name], values[tariff.base] = own / anchor, values[tariff.base] * anchor
+    return Tariff(tariff.factors, tariff.base, values)
+
+
+def _of_effects(
     factors: Sequence[Factor], base: str, effects: Sequence[Floats], scale: float
 ) -> Tariff:
-    values = {}
-    for factor, effect in zip(factors, effects, strict=True):
-        if factor.name == base:
-            anchor = 0.0
-        elif factor.reference is None:
-            anchor = float(effect.min())
-        else:
-            anchor = float(effect[factor.find(factor.reference)])
-        values[factor.name] = np.exp(effect - anchor)
-        scale *= np.exp(anchor)
-    values[base] = values[base] * scale
-    return Tariff(tuple(factors), base, values)
+    pairs = zip(factors, effects, strict=True)
+    values = [np.exp(effect) * (scale if factor.name == base else 1) for factor, effect in pairs]
+    return rebased(Tariff.from_values(factors, base, values))
