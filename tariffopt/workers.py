@@ -22,6 +22,7 @@ Answer = TypeVar("Answer")
 
 _shared_in_process: Any = None
 _in_task = threading.Event()
+_leaving = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,8 @@ def _start_worker(shared: object, lifeline: Connection) -> None:
     global _shared_in_process
     _shared_in_process = shared
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # As soon as one worker has ended, the pool terminates the others.
+    signal.signal(signal.SIGTERM, _on_terminate)
     threading.Thread(target=_end_with, args=(lifeline,), daemon=True).start()
 
 
@@ -73,9 +76,19 @@ def _end_with(lifeline: Connection) -> None:
     # Between tasks an answer may be half sent, and a living run would wait for the rest.
     while (run := parent_process()) and run.is_alive() and not _in_task.wait(0.1):
         pass
-    # Locks that libraries made are given back, or Python would warn the user of a leak.
-    getattr(util, "_run_finalizers", lambda _: None)(0)
-    os._exit(1)
+    _leave()
+
+
+def _on_terminate(*_: object) -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    _leave()
+
+
+def _leave() -> None:
+    """End this worker. Locks that libraries made are given back, or Python warns of a leak."""
+    with _leaving:
+        getattr(util, "_run_finalizers", lambda _: None)(0)
+        os._exit(1)
 
 
 def _run_on_kept(task: Callable[[Any, Item], Answer], item: Item) -> Answer:
