@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import pandas as pd
 from pydantic import PrivateAttr, ValidationError
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from tariffopt.tariff import Tariff
 
 Frame = pd.DataFrame | None
+AnyStudy = TypeVar("AnyStudy", bound="Study")
 
 
 class Study(StudySettings):
@@ -86,26 +87,17 @@ class Study(StudySettings):
         known |= {n: Scenario(n, n, n, overrides, {}) for n, overrides in self.scenarios.items()}
         if name not in known:
             raise InputError(f'The study has no scenario "{name}". {suggestion(name, known)}')
-        return self.apply(known[name])
+        return study_of(known[name], self)
 
-    def variants(self) -> dict[str, Self]:
+    def all_scenarios(self) -> dict[str, Self]:
         """Each scenario at each point of the sweep, by name; empty if there are none."""
-        return {scenario.name: self.apply(scenario) for scenario in plan_scenarios(self)}
-
-    def apply(self, scenario: Scenario) -> Self:
-        """The study that a planned scenario runs."""
-        tree = as_tree(self) | {"scenarios": {}, "sweep": {}}
-        try:
-            tree = apply_overrides(apply_overrides(tree, scenario.overrides), scenario.swept)
-            return self._build(tree, self._folder)
-        except InputError as error:
-            raise type(error)(f"scenario {scenario.name}: {error}") from None
+        return {scenario.name: study_of(scenario, self) for scenario in plan_scenarios(self)}
 
     def _check_scenario_keys(self) -> None:
         """A misspelt key stops everything now; a bad value fails its own scenario later."""
         for scenario in {s.group: s for s in plan_scenarios(self)}.values():
             try:
-                self.apply(scenario)
+                study_of(scenario, self)
             except UnknownKeyError:
                 raise
             except InputError:
@@ -221,3 +213,18 @@ class Study(StudySettings):
         check_pair(self.loss, self.premium)
         portfolio = self.read(frame, claims=claims)
         return portfolio, self.targets(portfolio, self.fit(portfolio))
+
+
+def study_of(scenario: Scenario, study: AnyStudy) -> AnyStudy:
+    """The study that a planned scenario runs."""
+    tree = as_tree(study) | {"scenarios": {}, "sweep": {}}
+    try:
+        tree = apply_overrides(apply_overrides(tree, scenario.overrides), scenario.swept)
+        if tree.get("scenarios") or tree.get("sweep"):
+            raise UnknownKeyError(
+                "a scenario cannot hold scenarios or a sweep. The study's own [sweep] runs for "
+                "each of them."
+            )
+        return study._build(tree, study._folder)
+    except InputError as error:
+        raise type(error)(f"scenario {scenario.name}: {error}") from None

@@ -38,11 +38,16 @@ def load_study(
     from tariffopt.study import Study
 
     overrides = dict(map(parse_assignment, assignments or ()))
-    study = Study.from_toml(path, set=overrides, data=data)
     if scenario is None:
-        return study
-    own = {k: v for k, v in overrides.items() if not k.startswith(("scenarios", "sweep"))}
-    return study.scenario(scenario).replace(own | ({"data.path": data.absolute()} if data else {}))
+        return Study.from_toml(path, set=overrides, data=data)
+    first = {k: v for k, v in overrides.items() if k.startswith(("scenarios", "sweep"))}
+    last = {k: v for k, v in overrides.items() if k not in first}
+    try:
+        study = Study.from_toml(path, set=first, data=data).scenario(scenario)
+    except InputError:
+        # The file, or the scenario, may be whole only with what --set adds.
+        study = Study.from_toml(path, set=overrides, data=data).scenario(scenario)
+    return study.replace(last | ({"data.path": data.absolute()} if data else {}))
 
 
 def file_format(

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -16,10 +15,8 @@ from tariffopt.scenarios.outcome import Job, Outcome, failed, run_job, scenario_
 from tariffopt.scenarios.plan import Scenario, plan_scenarios
 from tariffopt.scenarios.sharing import Fitted, SharedStages
 from tariffopt.scenarios.store import ScenarioStore, fingerprint
+from tariffopt.study import Study, study_of
 from tariffopt.workers import Workers
-
-if TYPE_CHECKING:
-    from tariffopt.study import Study
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +24,7 @@ _ALONE = Scenario("study", "study", "", {}, {})
 
 
 def run_scenarios(
-    study: "Study",
+    study: Study,
     frame: pd.DataFrame | None,
     claims: pd.DataFrame | None,
     folder: Path | None,
@@ -56,7 +53,7 @@ def run_scenarios(
 
 
 def _outcomes(
-    study: "Study", planned: Sequence[Scenario], shared: SharedStages, store: ScenarioStore | None
+    study: Study, planned: Sequence[Scenario], shared: SharedStages, store: ScenarioStore | None
 ) -> Iterator[tuple[Scenario, Outcome, Files]]:
     jobs: list[Job] = []
     starts: dict[str, Fitted] = {}
@@ -65,7 +62,7 @@ def _outcomes(
     for scenario in planned:
         variant = None
         try:
-            variant = study.apply(scenario)
+            variant = study_of(scenario, study)
             check_pair(variant.loss, variant.premium)
             mark = fingerprint(variant, shared.portfolio(variant)[0]) if resumable else None
             if store and (outcome := store.finished(scenario, mark)):

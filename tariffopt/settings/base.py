@@ -2,7 +2,10 @@
 
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Strict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Strict, model_validator
+
+UNSET = object()
+"""What an override leaves of a key that it removes, so that a misspelt one is still noticed."""
 
 
 class Settings(BaseModel):
@@ -11,6 +14,13 @@ class Settings(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_unset_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        return {k: v for k, v in table.items() if v is not UNSET or k not in cls.model_fields}
 
 
 def _level_text(value: Any) -> Any:

@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from tariffopt.errors import InputError, suggestion
+from tariffopt.settings.base import UNSET
 from tariffopt.settings.messages import UnknownKeyError
 from tariffopt.settings.rules import fill_names
 
@@ -17,11 +18,13 @@ Tree = dict[str, Any]
 _KEY_PART = re.compile(r'"([^"]*)"|([^.]+)')
 # Setting one of these drops the keys that belong to its alternative.
 _DISPLACES = {
-    "amount": ("method", "level", "replicates", "seed"),
-    "method": ("amount",),
-    "breaks": ("bands",),
-    "bands": ("breaks",),
+    r"premium\.total\.amount": ("method", "level", "moments", "replicates", "seed"),
+    r"premium\.total\.method": ("amount",),
+    r"factors\..+(?<!\.groups)\.breaks": ("bands",),
+    r"factors\..+(?<!\.groups)\.bands": ("breaks",),
 }
+# Tables whose keys are the user's own names.
+_OWN_NAMES = re.compile(r"(factors|factors\..+\.groups|data\.(keep|period_factors)|scenarios)\.")
 _LEVEL_KEYS = ("reference", "unseen")
 
 
@@ -75,23 +78,29 @@ def apply_overrides(tree: Tree, overrides: Mapping[str, Any]) -> Tree:
 
 def _assign(table: Tree, parts: Sequence[str], value: Any, above: str) -> None:
     name, rest = _next_name(table, parts)
+    if above == "factors." and name not in table:
+        _refuse_twin(name, table)
     if rest or isinstance(value, dict):
         _descend(table, name, rest, value, f"{above}{name}")
-    elif _means_unset(name, value):
-        if above == "factors." and name not in table:
-            raise UnknownKeyError(f'There is no factor "{name}". {suggestion(name, table)}')
-        if name in table:
-            del table[name]
-        else:
-            # None is the default of most keys, and lets the study's check meet a misspelt one.
-            table[name] = None
-    else:
-        for displaced in _DISPLACES.get(name, ()):
-            table.pop(displaced, None)
+    elif not _means_unset(name, value):
         table[name] = value
+    elif name in table:
+        del table[name]
+    elif _OWN_NAMES.fullmatch(above):
+        raise UnknownKeyError(f'{above[:-1]} has no "{name}" to remove. {suggestion(name, table)}')
+    else:
+        table[name] = UNSET
+
+
+def _refuse_twin(name: str, factors: Tree) -> None:
+    """Columns are found whatever their case, so this would rate one column twice."""
+    if twins := [other for other in factors if other.casefold() == name.casefold()]:
+        raise UnknownKeyError(f'There is no factor "{name}". {suggestion(name, twins)}')
 
 
 def _descend(table: Tree, name: str, rest: Sequence[str], value: Any, key: str) -> None:
+    if table.get(name) is UNSET:
+        del table[name]
     holds_overrides = key in ("sweep", f"scenarios.{name}")
     if holds_overrides and isinstance(table.get(name, {}), dict):
         # These tables hold overrides themselves, whose keys and "none" are kept for later.
@@ -102,10 +111,20 @@ def _descend(table: Tree, name: str, rest: Sequence[str], value: Any, key: str) 
     if not isinstance(inner, dict):
         raise UnknownKeyError(f"{key} is a value, not a table; set {key} itself.")
     known = list(inner)
-    for parts, item in [(rest, value)] if rest else [([k], v) for k, v in value.items()]:
+    changes = [(rest, value)] if rest else [([k], v) for k, v in value.items()]
+    for parts, item in changes:
+        if len(parts) == 1 and not _means_unset(parts[0], item):
+            _drop_alternatives(inner, f"{key}.{parts[0]}")
+    for parts, item in changes:
         _assign(inner, parts, item, f"{key}.")
     if listed:
         table[name] = [_named(entry, item, known, key) for entry, item in inner.items()]
+
+
+def _drop_alternatives(table: Tree, key: str) -> None:
+    for pattern, displaced in _DISPLACES.items():
+        for name in displaced if re.fullmatch(pattern, key) else ():
+            table.pop(name, None)
 
 
 def _next_name(table: Tree, parts: Sequence[str]) -> tuple[str, Sequence[str]]:

@@ -11,7 +11,7 @@ from tariffopt.data.portfolio import Portfolio
 from tariffopt.errors import InputError, TariffoptError
 from tariffopt.premium.pairs import check_pair
 from tariffopt.scenarios.plan import plan_scenarios
-from tariffopt.study import Study
+from tariffopt.study import Study, study_of
 from tariffopt.validation.notes import merged, sample_warnings, scenario_warnings
 from tariffopt.validation.predictions import (
     CURRENT,
@@ -97,7 +97,7 @@ def _candidates(study: Study, names: Sequence[str] | None) -> dict[str, Study | 
     else:
         for scenario in plan_scenarios(study):
             try:
-                found[scenario.name] = study.apply(scenario)
+                found[scenario.name] = study_of(scenario, study)
             except InputError as error:
                 found[scenario.name] = Failure(type(error), str(error))
     if taken := {FLAT, CURRENT} & set(found):

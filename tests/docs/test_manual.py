@@ -56,7 +56,7 @@ def test_the_examples_run(page, demo, tmp_path, monkeypatch):
         if language == "python":
             exec(compile(text, page.name, "exec"), namespace)
         elif language == "toml":
-            load_toml(text, name).variants()
+            load_toml(text, name).all_scenarios()
         elif language == "console":
             run_console(text)
         else:
