@@ -19,10 +19,12 @@ from scipy import linalg
 from tariffopt.arrays import Floats, Ints, Mask
 from tariffopt.data.factor import Factor
 from tariffopt.errors import InputError, listing, suggestion
+from tariffopt.loss.elimination import Elimination
 from tariffopt.loss.matrix import Matrix, Sparse
 from tariffopt.loss.model import COEFFICIENT_COLUMNS
 
 _RANK_TOLERANCE = 1e-9
+_CLEARLY_INDEPENDENT = 1e-6
 
 
 @dataclass(frozen=True)
@@ -201,14 +203,19 @@ def _unit_gram(design: Design, codes: Ints, present: Floats) -> tuple[Floats, Fl
 
 def _recipes(gram: Floats, kept: Mask) -> Floats:
     """Each column that is not kept, as a mix of the kept ones."""
-    root = linalg.cho_factor(gram[np.ix_(kept, kept)])
-    return np.asarray(linalg.cho_solve(root, gram[np.ix_(kept, ~kept)]), dtype=float)
+    independent = Elimination.of(gram[np.ix_(kept, kept)])
+    assert independent is not None
+    return independent.solve(gram[np.ix_(kept, ~kept)])
 
 
 def _independent_columns(gram: Floats, starts: Ints) -> Mask:
     """Eliminate factor by factor, so that of two aliased factors the later one gives way."""
-    kept = np.zeros(len(gram), dtype=bool)
-    rest = gram
+    # A column that no row has would hide the common case: all the others are independent.
+    kept = gram.diagonal() > 0
+    whole = Elimination.of(gram if kept.all() else gram[np.ix_(kept, kept)])
+    if whole and whole.least_pivot > _CLEARLY_INDEPENDENT:
+        return kept
+    kept, rest = np.zeros(len(gram), dtype=bool), gram
     for start, end in zip([0, *starts], starts, strict=False):
         width = end - start
         order, root = _pivoted_cholesky(rest[:width, :width])

@@ -14,6 +14,7 @@ from tariffopt.arrays import Floats, Ints
 Sparse = sparse.csr_array
 
 _MOST_TABULATED_PRODUCTS = 200_000_000
+_FEW_COLUMNS = 300
 
 
 @dataclass(frozen=True)
@@ -94,8 +95,14 @@ class Matrix:
         for one, other, pair in self._pairs:
             shape = one.coding.shape[0], other.coding.shape[0]
             table = np.bincount(pair, weights, prod(shape)).reshape(shape)
-            gram += other.coding.T @ (one.coding.T @ table).T
-        gram = gram + gram.T
+            if size <= _FEW_COLUMNS:
+                half = other.coding.T @ (one.coding.T @ table).T
+                gram += half + half.T
+            else:
+                # Sparse products skip the levels without weight, whose codings are dense.
+                entries = (one.coding.T @ Sparse(table) @ other.coding).tocoo()
+                gram[entries.row, entries.col] += entries.data
+                gram[entries.col, entries.row] += entries.data
         for block in self.blocks:
             sums = np.bincount(block.code, weights, block.coding.shape[0])
             used = np.flatnonzero(sums)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from tariffopt.arrays import Floats, Ints, Mask
+from tariffopt.loss.elimination import Elimination
 from tariffopt.loss.matrix import Matrix
 
 _HALVINGS = 40
@@ -124,11 +124,8 @@ def covariance(matrix: Matrix, weights: Floats) -> Floats:
 
 
 def _solve(gram: Floats, right: Floats) -> Floats:
-    try:
-        root = linalg.cho_factor(gram, check_finite=False)
-    except linalg.LinAlgError:
-        return np.full(right.shape, np.nan)
-    return np.asarray(linalg.cho_solve(root, right, check_finite=False))
+    factorised = Elimination.of(gram)
+    return factorised.solve(right) if factorised else np.full(right.shape, np.nan)
 
 
 def _direction(matrix: Matrix, here: Derivatives) -> Floats:

@@ -7,6 +7,7 @@ import statsmodels.api as sm
 from tariffopt.data.factor import Factor
 from tariffopt.errors import InputError
 from tariffopt.loss.design import build_design, choose_factors
+from tariffopt.loss.elimination import Elimination
 from tariffopt.loss.newton import Derivatives, covariance, maximise, maximise_batch
 from tests.loss.builders import reference_fit
 
@@ -108,3 +109,25 @@ def test_a_batch_equals_its_replicates_fitted_one_by_one(shared):
     for own, coefficients in zip(seen.T, found.T, strict=True):
         alone = maximise(matrix, lambda z, own=own: logit(own, z), start)
         np.testing.assert_allclose(coefficients, alone.coefficients, atol=1e-6)
+
+
+@pytest.mark.parametrize("sizes", [(400, 3, 5), (3, 400, 5), (3, 350, 320)])
+def test_a_factor_of_many_levels_is_eliminated_without_changing_the_answer(sizes):
+    rng, codes, design, dense = random_design(1, 6000, sizes)
+    weights = rng.random(6000)
+    gram = dense.T @ (dense * weights[:, None])
+    factorised = Elimination.of(gram)
+    assert len(factorised.diagonal) == max(sizes) - 1
+    inverse = covariance(design.matrix(codes), weights)
+    np.testing.assert_allclose(inverse, np.linalg.inv(gram), rtol=1e-7, atol=1e-11)
+    np.testing.assert_allclose(factorised.solve(gram[7]), np.eye(len(gram))[7], atol=1e-10)
+    gram[0, 0] = 0
+    assert Elimination.of(gram) is None
+
+
+def test_a_region_that_many_postcodes_determine_is_still_found_aliased():
+    postcode = np.arange(2000) % 400
+    codes = np.column_stack([postcode, postcode % 4])
+    design = build_design(factors_of(400, 4), range(2), codes, np.ones(2000))
+    assert design.size == 400
+    assert design.aliases == (("f1", ("f0",)),)

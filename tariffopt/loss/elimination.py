@@ -1,0 +1,67 @@
+"""Solving with X' W X when one factor has thousands of levels.
+
+No row has two levels of a factor, so that factor's block is diagonal. Eliminating it first leaves
+a small dense system, where Cholesky's method on the whole would cost the cube of the levels.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from tariffopt.arrays import Floats, Ints
+
+_MANY_COLUMNS = 300
+
+
+@dataclass(frozen=True)
+class Elimination:
+    """A positive definite matrix, factorised."""
+
+    run: slice
+    """The columns of the diagonal block."""
+    rest: Ints
+    diagonal: Floats
+    ratios: Floats
+    """The block's rows in the other columns, over the diagonal."""
+    root: Floats
+    """The upper Cholesky factor of what the block leaves of the other columns."""
+
+    @classmethod
+    def of(cls, gram: Floats) -> "Elimination | None":
+        """None unless the matrix is positive definite."""
+        run = _diagonal_run(gram) if len(gram) > _MANY_COLUMNS else slice(0, 0)
+        rest, diagonal = np.r_[: run.start, run.stop : len(gram)], gram.diagonal()[run]
+        if not (diagonal > 0).all():
+            return None
+        ratios = gram[run, rest] / diagonal[:, None]
+        left = gram[np.ix_(rest, rest)] - gram[rest, run] @ ratios if len(diagonal) else gram
+        try:
+            return cls(run, rest, diagonal, ratios, linalg.cholesky(left, check_finite=False))
+        except linalg.LinAlgError:
+            return None
+
+    @property
+    def least_pivot(self) -> float:
+        """The least squared length that a column has beyond those eliminated before it."""
+        return float(np.append(self.diagonal, self.root.diagonal() ** 2).min())
+
+    def solve(self, right: Floats) -> Floats:
+        """For a vector, or for each column of a matrix."""
+        found = np.empty(right.shape)
+        reduced = right[self.rest] - self.ratios.T @ right[self.run]
+        found[self.rest] = linalg.cho_solve((self.root, False), reduced, check_finite=False)
+        found[self.run] = (right[self.run].T / self.diagonal).T - self.ratios @ found[self.rest]
+        return found
+
+
+def _diagonal_run(gram: Floats) -> slice:
+    """The longest run of columns, after the first, whose block is diagonal."""
+    filled = gram != 0
+    longest, start = slice(1, 1), 1
+    for column in range(1, len(gram)):
+        if len(met := np.flatnonzero(filled[column, start:column])):
+            start += int(met[-1]) + 1
+        if column + 1 - start > longest.stop - longest.start:
+            longest = slice(start, column + 1)
+    return longest
