@@ -53,6 +53,18 @@ class SolverError(TariffoptError):
     exit_code = 4
 
 
+def as_known(error: Exception, again: str = "again with --debug") -> TariffoptError:
+    """Any failure as one with a message and an exit code."""
+    if isinstance(error, TariffoptError):
+        return error
+    if isinstance(error, MemoryError):
+        return TariffoptError("Memory ran out. Use fewer factors or levels, or fewer jobs.")
+    return TariffoptError(
+        f"This is a fault in tariffopt ({type(error).__name__}: {error}). Run {again}, and report "
+        "the traceback."
+    )
+
+
 def listing(items: Iterable[object], most: int = 8) -> str:
     """Name the first few items, and count the rest."""
     names = [str(item) for item in items]

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from tariffopt.premium.targets import RiskTotal, Targets
     from tariffopt.result import Result
     from tariffopt.tariff import Tariff
+    from tariffopt.validation import Validation
 
 Frame = pd.DataFrame | None
 AnyStudy = TypeVar("AnyStudy", bound="Study")
@@ -107,16 +108,16 @@ class Study(StudySettings):
         self, frame: Frame = None, *, claims: Frame = None, keep_rows: bool = False
     ) -> "Portfolio":
         """The policies, summed into cells."""
-        from tariffopt.data.build import build_portfolio
+        from tariffopt.study_portfolio import read_portfolio
 
-        return build_portfolio(
-            self.data, self.factors, self.loss, frame=frame, claims=claims, keep_rows=keep_rows
-        )
+        return read_portfolio(self, frame, claims, keep_rows)
 
     def fit(self, portfolio: "Portfolio") -> "LossModel":
         """The loss model, fitted to the cells."""
         from tariffopt.loss.fit import fit_loss
+        from tariffopt.study_portfolio import check_portfolio
 
+        check_portfolio(self, portfolio)
         return fit_loss(portfolio, self.loss)
 
     def targets(
@@ -130,7 +131,9 @@ class Study(StudySettings):
     ) -> "Targets":
         """Each rated cell's target premium. A ``risk_total`` is not simulated again."""
         from tariffopt.premium.build import build_targets
+        from tariffopt.study_portfolio import check_portfolio
 
+        check_portfolio(self, portfolio)
         return build_targets(
             portfolio,
             loss,
@@ -208,6 +211,13 @@ class Study(StudySettings):
     ) -> pd.DataFrame:
         """The same problem on Ipopt, HiGHS and any other Pyomo ``solvers``, one row each."""
         return self.model(frame, claims=claims).compare(solvers)
+
+    # Left as it is, this name would be pydantic's deprecated way to build a model.
+    def validate(self, frame: Frame = None, **options: Any) -> "Validation":  # type: ignore[override]
+        """``tariffopt.validate`` of this study."""
+        from tariffopt.validation import validate
+
+        return validate(self, frame, **options)
 
     def _up_to_targets(self, frame: Frame, claims: Frame) -> tuple["Portfolio", "Targets"]:
         check_pair(self.loss, self.premium)

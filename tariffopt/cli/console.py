@@ -15,7 +15,7 @@ from rich.status import Status
 from rich.table import Table
 from rich.text import Text
 
-from tariffopt.errors import TariffoptError
+from tariffopt.errors import as_known
 
 if TYPE_CHECKING:
     from tariffopt.sheets.display import Listing
@@ -153,17 +153,6 @@ def reporting(debug: bool) -> Iterator[None]:
         known = as_known(error)
         warn(known.trail.warnings if known.trail else ())
         _fail(str(known), known.exit_code)
-
-
-def as_known(error: Exception) -> TariffoptError:
-    if isinstance(error, TariffoptError):
-        return error
-    if isinstance(error, MemoryError):
-        return TariffoptError("Memory ran out. Use fewer factors or levels, or fewer jobs.")
-    return TariffoptError(
-        f"This is a fault in tariffopt ({type(error).__name__}: {error}). Run again with --debug, "
-        "and report the traceback."
-    )
 
 
 def _fail(message: str, code: int) -> None:

@@ -1,14 +1,16 @@
 """tariffopt run, and tariffopt demo."""
 
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from tariffopt.cli import options
-from tariffopt.cli.console import as_known, progress, reporting, say, warn
-from tariffopt.errors import InputError
+from tariffopt.cli.console import progress, reporting, say, warn
+from tariffopt.errors import InputError, as_known
 
 if TYPE_CHECKING:
     from tariffopt.study import Study
@@ -81,7 +83,7 @@ def _run_alone(study: "Study", out: Path, jobs: int, scheduler: str | None) -> N
 def _run_scenarios(study: "Study", out: Path, jobs: int, scheduler: str | None) -> None:
     from tariffopt.cli.summary import show_scenarios
 
-    with progress():
+    with progress(), _libraries_uncollected():
         table = study.run_scenarios(out=out, jobs=jobs, scheduler=scheduler)
     show_scenarios(table)
     warn(table.attrs["warnings"])
@@ -91,3 +93,13 @@ def _run_scenarios(study: "Study", out: Path, jobs: int, scheduler: str | None) 
     say(f"\nResults are in {out}: open report.html, or scenarios.csv.")
     if len(lost) == len(table):
         raise typer.Exit(int(lost["exit_code"].iloc[0]))
+
+
+@contextmanager
+def _libraries_uncollected() -> Iterator[None]:
+    """The collector would go through all that the libraries hold, every few scenarios."""
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()

@@ -1,22 +1,20 @@
 """One scenario's run, wherever it takes place, and its row among the others."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-from tariffopt.errors import SolverError, TariffoptError
+from tariffopt.errors import as_known
 from tariffopt.output.manifest import Files
-from tariffopt.output.record import failure_record, result_record
+from tariffopt.output.record import result_record
 from tariffopt.output.render import render_failure, render_result
-from tariffopt.pipeline import run_stages
 from tariffopt.scenarios.plan import Scenario, shown
 from tariffopt.scenarios.sharing import Fitted
+from tariffopt.study import Study
 from tariffopt.tariff import Tariff
-
-if TYPE_CHECKING:
-    from tariffopt.study import Study
 
 _FIGURES = (
     "total_premium",
@@ -41,39 +39,31 @@ class Outcome:
 @dataclass(frozen=True)
 class Job:
     scenario: Scenario
-    study: "Study"
+    study: Study
     write: bool
     fingerprint: str | None
 
 
 def run_job(starts: Mapping[str, Fitted], job: Job) -> tuple[Outcome, Files]:
     """The task that a worker gets. No failure of one scenario may stop the others."""
-    start = starts[job.scenario.name]
     try:
-        result = run_stages(
-            job.study,
-            start.portfolio,
-            loss=start.loss,
-            risk_total=start.risk_total,
-            seconds=start.seconds,
-            explain=job.write,
-        )
-        if result.interrupted:
-            raise KeyboardInterrupt
-        files = render_result(result, fingerprint=job.fingerprint) if job.write else {}
-    except TariffoptError as error:
-        return failed(error, job.study, job.fingerprint)
+        result = starts[job.scenario.name].run(job.study, explain=job.write)
+        if not job.write:
+            return Outcome(result_record(result), result.tariff), {}
+        return _written(render_result(result, fingerprint=job.fingerprint), result.tariff)
     except Exception as error:
-        reason = f"{type(error).__name__}: {error}. Run it alone with --scenario and --debug."
-        return failed(SolverError(reason), job.study, None)
-    return Outcome(result_record(result), result.tariff), files
+        return failed(error, job.study, job.fingerprint)
 
 
 def failed(
-    error: TariffoptError, study: "Study | None", fingerprint: str | None = None
+    error: Exception, study: Study | None, fingerprint: str | None = None
 ) -> tuple[Outcome, Files]:
-    files = render_failure(error, study, fingerprint=fingerprint)
-    return Outcome(failure_record(error, study)), files
+    known = as_known(error, "it alone with --scenario and --debug")
+    return _written(render_failure(known, study, fingerprint=fingerprint))
+
+
+def _written(files: Files, tariff: Tariff | None = None) -> tuple[Outcome, Files]:
+    return Outcome(json.loads(files["result.json"]), tariff), files
 
 
 def scenario_table(planned: Sequence[Scenario], outcomes: Mapping[str, Outcome]) -> pd.DataFrame:

@@ -7,13 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from tariffopt.errors import TariffoptError
 from tariffopt.output.folder import open_folder
 from tariffopt.output.manifest import Files
 from tariffopt.premium.pairs import check_pair
 from tariffopt.scenarios.outcome import Job, Outcome, failed, run_job, scenario_table
 from tariffopt.scenarios.plan import Scenario, plan_scenarios
-from tariffopt.scenarios.sharing import Fitted, SharedStages
+from tariffopt.scenarios.sharing import Fitted, SharedFits, SharedReading
 from tariffopt.scenarios.store import ScenarioStore, fingerprint
 from tariffopt.study import Study, study_of
 from tariffopt.workers import Workers
@@ -35,8 +34,8 @@ def run_scenarios(
     outcomes: dict[str, Outcome] = {}
     with nullcontext() if folder is None else open_folder(folder):
         store = None if folder is None else ScenarioStore(folder, planned)
-        shared = SharedStages(frame, claims, workers)
-        for scenario, outcome, files in _outcomes(study, planned, shared, store):
+        reading = SharedReading(study, frame, claims)
+        for scenario, outcome, files in _outcomes(planned, reading, store, workers):
             outcomes[scenario.name] = outcome
             if store and files:
                 store.add(scenario, files)
@@ -53,25 +52,32 @@ def run_scenarios(
 
 
 def _outcomes(
-    study: Study, planned: Sequence[Scenario], shared: SharedStages, store: ScenarioStore | None
+    planned: Sequence[Scenario],
+    reading: SharedReading,
+    store: ScenarioStore | None,
+    workers: Workers,
 ) -> Iterator[tuple[Scenario, Outcome, Files]]:
     jobs: list[Job] = []
     starts: dict[str, Fitted] = {}
+    fits = SharedFits(workers)
     # A DataFrame has no file to hash, so nothing shows that it is the same as last time.
-    resumable = store is not None and shared.frame is None and shared.claims is None
+    resumable = store is not None and reading.frame is None and reading.claims is None
     for scenario in planned:
         variant = None
         try:
-            variant = study_of(scenario, study)
+            variant = study_of(scenario, reading.study)
             check_pair(variant.loss, variant.premium)
-            mark = fingerprint(variant, shared.portfolio(variant)[0]) if resumable else None
+            portfolio, seconds = reading.portfolio(variant)
+            mark = fingerprint(variant, portfolio) if resumable else None
             if store and (outcome := store.finished(scenario, mark)):
                 yield scenario, outcome, {}
                 continue
-            starts[scenario.name] = shared.fitted(variant)
-        except TariffoptError as error:
+            starts[scenario.name] = fits.fitted(variant, portfolio, seconds)
+        except OSError:
+            raise  # The folder's failure, not the scenario's.
+        except Exception as error:
             yield scenario, *failed(error, variant)
         else:
             jobs.append(Job(scenario, variant, store is not None, mark))
-    for at, (outcome, files) in shared.workers.as_finished(run_job, starts, jobs):
+    for at, (outcome, files) in workers.as_finished(run_job, starts, jobs):
         yield jobs[at].scenario, outcome, files

@@ -46,7 +46,7 @@ def _unfitted_levels(
         yield (
             f"{count:,} held-out {'row has' if count == 1 else 'rows have'} a level that the "
             f"fitted rows lack ({listing(names[key] for key in sorted(names))}). Such a level is "
-            "priced at its factor's average by exposure."
+            "priced as its factor's unseen level, or else at the factor's average by exposure."
         )
 
 

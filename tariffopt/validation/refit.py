@@ -11,6 +11,7 @@ from tariffopt.data.factor import Factor
 from tariffopt.data.portfolio import Portfolio
 from tariffopt.errors import InfeasibleError, InputError, TariffoptError, listing
 from tariffopt.result import Result
+from tariffopt.scenarios.sharing import SharedFits
 from tariffopt.settings.rules import AnyRule, Bounds, Monotone, Same
 from tariffopt.study import Study
 from tariffopt.validation.sample import fitted_in
@@ -41,8 +42,8 @@ class Refit:
 
     values: Mapping[int, Floats]
     """By the rated factor's position in the portfolio; NaN for a level that was not fitted."""
-    averages: Mapping[int, float]
-    """What such a level is priced at."""
+    stand_ins: Mapping[int, float]
+    """What such a level is priced at: the factor's ``unseen`` level, or else its average."""
     fixed_share: float
     """The share of the expected loss that is fixed cost."""
     status: str
@@ -51,7 +52,7 @@ class Refit:
     def premiums(self, codes: Ints) -> Floats:
         premium = np.ones(len(codes))
         for column, values in self.values.items():
-            premium *= np.nan_to_num(values, nan=self.averages[column])[codes[:, column]]
+            premium *= np.nan_to_num(values, nan=self.stand_ins[column])[codes[:, column]]
         return premium
 
 
@@ -71,18 +72,17 @@ def refit_fold(plan: Plan, task: Task) -> list[Refit | Failure]:
     """One answer for each of the task's scenarios."""
     whole = plan.portfolios[task.portfolio]
     try:
-        part = _with_references(
-            whole.subset(fitted_in(plan.folds[task.portfolio], task.fold)), whole
-        )
-        loss = plan.studies[task.scenarios[0]].fit(part)
+        rows = fitted_in(plan.folds[task.portfolio], task.fold)
+        part = _with_references(whole.subset(rows), whole)
     except TariffoptError as error:
         return [Failure(type(error), str(error))] * len(task.scenarios)
 
+    fits = SharedFits()
     answers: list[Refit | Failure] = []
     for name in task.scenarios:
         try:
             study = _for_part(plan.studies[name], whole, part)
-            answers.append(_extended(study.run_portfolio(part, loss=loss, explain=False), whole))
+            answers.append(_extended(fits.fitted(study, part).run(study, explain=False), whole))
         except TariffoptError as error:
             answers.append(Failure(type(error), str(error)))
     return answers
@@ -127,18 +127,22 @@ def _narrowed(rule: AnyRule, factors: Mapping[str, tuple[Factor, Factor]]) -> An
 def _extended(result: Result, whole: Portfolio) -> Refit:
     part = result.portfolio
     values: dict[int, Floats] = {}
-    averages = {}
+    stand_ins = {}
     for column, factor in enumerate(whole.factors):
         if factor.rated:
             fitted = result.tariff[factor.name]
             values[column] = np.asarray(fitted.reindex(list(factor.levels)), np.float64)
             by_cell = fitted.to_numpy()[part.codes[:, column]]
-            averages[column] = float(np.average(by_cell, weights=part.exposure))
+            average, unseen = (
+                np.average(by_cell, weights=part.exposure),
+                part.factors[column].unseen,
+            )
+            stand_ins[column] = float(average if unseen is None else fitted[unseen])
     fixed = result.study.loss.fixed_cost * result.targets.volume.sum()
     warnings = [warning for warning in result.warnings if warning not in part.warnings]
     return Refit(
         values,
-        averages,
+        stand_ins,
         float(fixed / result.expected_loss),
         result.status,
         (*warnings, *_lost_references(whole, part)),

@@ -6,11 +6,11 @@ from numbers import Integral
 
 import pandas as pd
 
-from tariffopt.data.plan import ReadingPlan, reading_plan
 from tariffopt.data.portfolio import Portfolio
 from tariffopt.errors import InputError, TariffoptError
 from tariffopt.premium.pairs import check_pair
 from tariffopt.scenarios.plan import plan_scenarios
+from tariffopt.scenarios.sharing import SharedReading
 from tariffopt.study import Study, study_of
 from tariffopt.validation.notes import merged, sample_warnings, scenario_warnings
 from tariffopt.validation.predictions import (
@@ -45,13 +45,12 @@ def validate(
     scenarios: Sequence[str] | None = None,
     jobs: int = 1,
     scheduler: str | None = None,
-    workers: Workers | None = None,
 ) -> Validation:
     """Score the study's scenarios, or the study itself if it has none, on rows they did not see.
 
     ``holdout`` names a period of ``data.period`` to score, after fitting on the earlier ones, in
     place of random folds. A scenario that fails keeps its row, with the reason; the error is
-    raised only if all fail. ``jobs`` and ``scheduler``, or ``workers``, say where the folds run.
+    raised only if all fail. ``jobs`` and ``scheduler`` say where the folds run.
     """
     _check_division(study, folds, seed, holdout)
     candidates = _candidates(study, scenarios)
@@ -67,7 +66,7 @@ def validate(
 
     studies = {name: found for name, found in candidates.items() if isinstance(found, Study)}
     plan = Plan(studies, portfolios, assigned)
-    refitted = _refit_all(plan, homes, workers or Workers(jobs, scheduler))
+    refitted = _refit_all(plan, homes, Workers(jobs, scheduler))
     outcomes: dict[str, Outcomes] = {
         name: {0: read} if isinstance(read, Failure) else refitted[name]
         for name, read in reads.items()
@@ -114,8 +113,8 @@ def _read_all(
 ) -> tuple[list[Portfolio], dict[str, int | Failure]]:
     """The distinct portfolios, the study's own first, and which one each scenario uses."""
     log.info("Reading the policies")
-    portfolios = [study.read(frame, claims=claims, keep_rows=True)]
-    keys = [_reading(study)]
+    reading = SharedReading(study, frame, claims, keep_rows=True)
+    portfolios = [reading.portfolio(study)[0]]
     reads: dict[str, int | Failure] = {}
     for name, candidate in candidates.items():
         if isinstance(candidate, Failure):
@@ -124,18 +123,14 @@ def _read_all(
         try:
             check_pair(candidate.loss, candidate.premium)
             _check_same_rows(study, candidate, by_period)
-            if (key := _reading(candidate)) not in keys:
-                log.info("Reading the policies for %s", name)
-                portfolios.append(candidate.read(frame, claims=claims, keep_rows=True))
-                keys.append(key)
-            reads[name] = keys.index(key)
+            portfolio, _ = reading.portfolio(candidate)
         except TariffoptError as error:
             reads[name] = Failure(type(error), str(error))
+            continue
+        if not any(known is portfolio for known in portfolios):
+            portfolios.append(portfolio)
+        reads[name] = next(at for at, known in enumerate(portfolios) if known is portfolio)
     return portfolios, reads
-
-
-def _reading(study: Study) -> ReadingPlan:
-    return reading_plan(study.data, study.factors, study.loss, keep_rows=True)
 
 
 def _check_same_rows(study: Study, scenario: Study, by_period: bool) -> None:
@@ -148,13 +143,14 @@ def _check_same_rows(study: Study, scenario: Study, by_period: bool) -> None:
 
 
 def _refit_all(plan: Plan, homes: Mapping[str, int], workers: Workers) -> dict[str, Outcomes]:
-    sharing: dict[tuple[int, str], list[str]] = {}
-    for name, home in homes.items():
-        sharing.setdefault((home, plan.studies[name].loss.model_dump_json()), []).append(name)
+    fits = [(home, plan.studies[name].loss) for name, home in homes.items()]
+    sharing: dict[int, list[str]] = {}
+    for name, fit in zip(homes, fits, strict=True):
+        sharing.setdefault(fits.index(fit), []).append(name)
     tasks = [
-        Task(fold, home, tuple(names))
+        Task(fold, homes[names[0]], tuple(names))
         for fold in range(1, int(plan.folds[0].max()) + 1)
-        for (home, _), names in sharing.items()
+        for names in sharing.values()
     ]
     outcomes: dict[str, dict[int, Refit | Failure]] = {name: {} for name in homes}
     for done, (at, answers) in enumerate(workers.as_finished(refit_fold, plan, tasks), 1):

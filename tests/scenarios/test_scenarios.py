@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import tariffopt.scenarios.run
-from tariffopt import Study
+from tariffopt import InputError, Study
 from tests.builders import cli, policies, policy_study, snapshot, stored, write_study
 
 CAPS = '[sweep]\n"tariff.max_surcharge" = [0.2, 0.4, 0.6]\n'
@@ -133,3 +133,80 @@ def test_a_misspelt_key_does_not_cost_the_finished_scenarios(tmp_path):
     assert cli(*words).exit_code == 0
     # The record holds the run's seconds, so a second solve would change it.
     assert snapshot(tmp_path / "out" / "max_surcharge=0.2") == before
+
+
+def test_a_dataframe_never_passes_for_the_file_of_another_scenario():
+    study = policy_study(scenarios={"ours": {}, "theirs": {"data.path": "other.csv"}})
+    table = study.run_scenarios(policies())
+    assert list(table["status"]) == ["optimal", "failed"]
+    assert "other.csv" in table["reason"][1]
+
+
+def test_a_claims_frame_never_passes_for_the_file_of_another_scenario():
+    frame = policies().rename_axis("Id").reset_index()
+    study = policy_study(
+        data={"exposure": "Years", "claims": {"key": "Id", "amount": "Amount"}},
+        scenarios={"ours": {}, "theirs": {"data.claims.path": "later.csv"}},
+    )
+    table = study.run_scenarios(frame, claims=frame.query("Amount > 0")[["Id", "Amount"]])
+    assert list(table["status"]) == ["optimal", "failed"]
+
+
+def test_a_fault_in_one_fit_does_not_stop_the_other_scenarios(monkeypatch):
+    real = Study.fit
+
+    def fit(study, portfolio):
+        return real(study, portfolio) if study.loss.severity == "gamma" else 1 / 0
+
+    monkeypatch.setattr(Study, "fit", fit)
+    study = policy_study(sweep={"loss.severity": ["inverse_gaussian", "gamma"]})
+    table = study.run_scenarios(policies())
+    assert list(table["exit_code"]) == [1, 0]
+    assert "ZeroDivisionError" in table["reason"][0]
+
+
+def test_whatever_a_scenario_changes_it_equals_its_own_run_also_when_resumed(tmp_path):
+    changes = {
+        "same": "",
+        "fewer_rows": "data.keep = { Age = { min = 2 } }",
+        "months": 'data.exposure_unit = "months"',
+        "bands": "factors.Age.breaks = [3]",
+        "reference": 'factors.Age.reference = "1"',
+        "unrated": "factors.Use.rated = false",
+        "step": "factors.Use.step = 0.1",
+        "inflation": "loss.inflation = 0.1",
+        "threshold": "loss.large_claim_threshold = 2000",
+        "seed": "premium.total.seed = 2",
+        "level": "premium.total.level = 0.8",
+        "volume": 'premium.volume = "policies"',
+    }
+    more = '[premium]\ntotal = { method = "bootstrap", replicates = 100, level = 0.9 }\n'
+    more += "".join(f"[scenarios.{name}]\n{change}\n" for name, change in changes.items())
+    study = Study.from_toml(write_study(tmp_path, more))
+    alone = [scenario.run().tariff for scenario in study.all_scenarios().values()]
+    assert all(tariff != alone[0] for tariff in alone[1:])
+    for _ in range(2):
+        assert list(study.run_scenarios(out=tmp_path / "out")["tariff"]) == alone
+
+
+@pytest.mark.parametrize(
+    ("overrides", "named"),
+    [
+        ({"factors.Age.breaks": [3]}, "factors.Age"),
+        ({"factors.Use": None}, "its factors"),
+        ({"data.keep.Use": ["home"]}, "data.keep"),
+        ({"loss": {"model": "given", "mean": "Today"}}, "loss.mean"),
+    ],
+)
+def test_a_portfolio_that_was_read_for_another_study_is_refused(overrides, named):
+    study = policy_study()
+    portfolio = study.read(policies())
+    for loss in (None, study.fit(portfolio)):
+        with pytest.raises(InputError, match=named):
+            study.replace(overrides).run_portfolio(portfolio, loss=loss)
+
+
+def test_a_portfolio_serves_every_study_that_reads_alike():
+    other = policy_study().replace({"factors.Age.step": 0.1, "loss.model": "tweedie"})
+    portfolio = policy_study().read(policies())
+    assert other.run_portfolio(portfolio).tariff == other.run(policies()).tariff

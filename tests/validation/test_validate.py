@@ -1,10 +1,13 @@
 """Cross-validation of whole studies."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from tariffopt import InfeasibleError, InputError, deviance, gini_matrix, rmse, validate
+from tariffopt import Basis, InfeasibleError, InputError, deviance, gini_matrix, rmse, validate
+from tariffopt.scenarios import sharing
 from tariffopt.validation import refit
 from tests.validation.builders import policies, study
 
@@ -273,6 +276,36 @@ def test_a_sweep_fits_each_loss_model_once_a_fold(frame, monkeypatch):
     swept = study(sweep={"tariff.max_surcharge": [0.2, 0.5, 1.0]})
     assert len(validate(swept, frame, folds=2).folds) == 6
     assert len(fits) == 2
+
+
+def test_two_bases_of_one_name_do_not_share_a_fit(frame):
+    shapes = {"line": np.positive, "tail": lambda level: -np.log1p(-level)}
+    both = study(
+        {"loss.model": "two_part", "loss.severity": "quantile_functions"},
+        scenarios={name: {"loss.basis": Basis("own", {"f": f})} for name, f in shapes.items()},
+    )
+    together, alone = (validate(both, frame, folds=2, scenarios=s) for s in (None, ["tail"]))
+    pd.testing.assert_series_equal(together.premiums["tail"], alone.premiums["tail"])
+
+
+def test_ctrl_c_in_one_solve_ends_the_validation(frame, monkeypatch):
+    real = sharing.run_stages
+    monkeypatch.setattr(
+        sharing,
+        "run_stages",
+        lambda *given, **more: replace(real(*given, **more), interrupted=True),
+    )
+    with pytest.raises(KeyboardInterrupt):
+        validate(study(), frame, folds=2)
+
+
+def test_a_level_that_a_fold_lacks_is_priced_as_the_tariff_would_price_it(frame):
+    frame = frame.assign(Age=frame["Age"].mask(frame.index == 0, "learner"))
+    careful = study({"factors.Age.unseen": "Young"})
+    found = careful.validate(frame, folds=2)
+    held = found.rows["fold"].to_numpy() == found.rows["fold"].iloc[0]
+    _, expected = by_hand(careful, frame[~held], frame[held])
+    assert found.premiums["study"].iloc[0] == pytest.approx(expected.iloc[0], rel=1e-6)
 
 
 def test_named_scenarios_can_be_picked(frame, compared):
