@@ -8,7 +8,7 @@ import pandas as pd
 
 from tariffopt.data.plan import ClaimColumns, ReadingPlan
 from tariffopt.errors import InputError
-from tariffopt.reading.files import file_hash, frame_batches, read_batches, read_table
+from tariffopt.reading.files import file_hash, frame_batches, read_batches
 from tariffopt.reading.table import Table
 
 ClaimFrames = pd.DataFrame | Mapping[str, pd.DataFrame]
@@ -52,7 +52,9 @@ class Inputs:
                 f"There are no claims to join. Set {columns.key}.claims.path, or pass them as a "
                 "DataFrame."
             )
-        return read_table(file.path, file, expect=(file.key, file.amount))
+        batches = read_batches(file.path, file, expect=(file.key, file.amount))
+        wanted = list(filter(None, (file.key, file.amount, self.plan.data.period)))
+        return Table.joined([batch.narrowed(wanted) for batch in batches])
 
     def hashes(self) -> dict[str, str]:
         paths = [self.plan.data.path] if self.frame is None else []

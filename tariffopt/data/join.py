@@ -1,6 +1,9 @@
 """Join a table with one row a claim to the policies, which pass by in batches."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -26,7 +29,8 @@ class ClaimsJoin:
         self._faults = Faults(table)
         self._amounts = read_amounts(self._faults, self._file.amount)
         encoded = pc.dictionary_encode(self._keys_of(table))
-        self._keys = encoded.dictionary
+        # An index keeps its hash table, which Arrow would build anew for each batch of policies.
+        self._keys = _index(encoded.dictionary)
         # The last entry of each array by key stands for "none", so that -1 finds it.
         self._key = to_numpy(encoded.indices.fill_null(-1))
         sound = ~self._faults.found & (self._key >= 0)
@@ -42,7 +46,7 @@ class ClaimsJoin:
     def claims(self, faults: Faults, kept: Mask) -> RowClaims:
         """The claims of a batch of policies, of which ``kept`` pass the study's filter."""
         table = faults.table
-        key = to_numpy(pc.index_in(self._keys_of(table), value_set=self._keys).fill_null(-1))
+        key = self._keys.get_indexer(_index(self._keys_of(table)))
         self._meet(table, key)
         self._kept[key[kept]] = True
         reported = self._reported[key]
@@ -98,6 +102,11 @@ class ClaimsJoin:
         codes, periods = table.distinct(self._period)
         period = pa.array(map(loose_key, periods.to_pylist()), pa.string()).take(codes)
         return pc.binary_join_element_wise(keys, period, "\x1f")
+
+
+def _index(keys: pa.Array) -> "pd.Index[Any]":
+    index: pd.Index[Any] = pd.Index(to_numpy(keys), dtype=object, copy=False)
+    return index
 
 
 def plain_keys(table: Table, column: str) -> pa.Array:

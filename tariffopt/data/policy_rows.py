@@ -59,7 +59,8 @@ def premium_warnings(rows: Rows | None, column: str | None) -> Iterator[str]:
             f"or not above 0 (first on line {rows.line[lacking][0]}). They are priced, but left "
             "out of max_change and of comparisons with today's premiums."
         )
-    if _follows_exposure(rows.current_premium[~lacking], rows.exposure[~lacking]):
+    sample = np.flatnonzero(~lacking)[:100_000]
+    if _follows_exposure(rows.current_premium[sample], rows.exposure[sample]):
         yield (
             f'The current premium "{column}" rises in step with exposure, as an earned premium '
             "does. It must be the premium for a full year: divide it by the exposure."
@@ -67,7 +68,7 @@ def premium_warnings(rows: Rows | None, column: str | None) -> Iterator[str]:
 
 
 def _follows_exposure(premium: Floats, exposure: Floats) -> bool:
-    x, y = np.log(exposure[:100_000]), np.log(premium[:100_000])
+    x, y = np.log(exposure), np.log(premium)
     if len(x) < 30 or x.std() < 0.1 or y.std() < 0.05:
         return False
     return bool(np.cov(x, y)[0, 1] / x.var() > 0.7 and np.corrcoef(x, y)[0, 1] > 0.5)

@@ -27,7 +27,6 @@ _CURRENCY = (
 )
 _SAME_CURRENCY = {"eur": "€", "usd": "$", "us$": "$", "gbp": "£", "czk": "kč", "pln": "zł"}
 MISSING = ("", "na", "n/a", "nan", "null", "none", "<na>", "-", ".", "\\n", "(blank)")
-_SAMPLE_ROWS = 20_000
 
 
 @dataclass(frozen=True)
@@ -55,8 +54,7 @@ class Dialect:
     def file_marks(self, columns: Callable[[], Iterable[pa.Array]]) -> frozenset[str]:
         """The marks that the file's columns of numbers are seen to use."""
         if self._file_marks is None:
-            samples = (column[:_SAMPLE_ROWS] for column in columns())
-            texts = (_bare(pc.unique(sample))[0] for sample in samples if is_text(sample))
+            texts = (_bare(pc.unique(column))[0] for column in columns() if is_text(column))
             self._file_marks = frozenset().union(*map(_marks_of_numeric_column, texts))
         return self._file_marks
 

@@ -22,6 +22,8 @@ from tariffopt.reading.numbers import (
     to_numpy,
 )
 
+_SAMPLE_ROWS = 20_000
+
 
 @dataclass(frozen=True, eq=False)
 class Table:
@@ -37,6 +39,7 @@ class Table:
     """Each row's line in the file, or position in the DataFrame, counted from 1."""
     dialect: Dialect = field(default_factory=Dialect)
     warnings: tuple[str, ...] = ()
+    _parsed: dict[str, Numbers] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def from_frame(
@@ -98,12 +101,9 @@ class Table:
 
     def parse_numbers(self, name: str) -> Numbers:
         """A column as numbers, with the cells that are not numbers marked."""
-        array = self.array(name)
-        if is_text(array):
-            return self._text_column(name, array).numbers(array)
-        if pa.types.is_temporal(array.type):
-            return Numbers(np.full(len(self), np.nan), to_numpy(array.is_valid()))
-        return finite_numbers(array)
+        if name not in self._parsed:
+            self._parsed[name] = self._numbers_in(name)
+        return self._parsed[name]
 
     def distinct(self, name: str) -> tuple[Ints, pa.Array]:
         """Each row's index into the column's distinct texts, whose numbers have decimal points."""
@@ -125,7 +125,7 @@ class Table:
             return "."
         if self.dialect.stated:
             return self.dialect.stated
-        marks = self.dialect.file_marks(lambda: map(self.array_at, range(len(self.names))))
+        marks = self.dialect.file_marks(self._heads)
         # Spreadsheets save with semicolons where the comma is the decimal mark.
         return "," if marks == {","} or (not marks and self.dialect.delimiter == ";") else "."
 
@@ -136,6 +136,15 @@ class Table:
             for array in self.arrays
         ]
         return replace(self, arrays=arrays, lines=self.lines[rows])
+
+    def narrowed(self, wanted: Sequence[str]) -> "Table":
+        """The same table, with the memory of all other columns given up: they are empty."""
+        # The other columns may be all that shows the decimal mark.
+        self.dialect.file_marks(self._heads)
+        kept = {at for name in wanted for at in matches(name, self.names)}
+        empty = pa.nulls(len(self), pa.bool_())
+        arrays = [array if at in kept else empty for at, array in enumerate(self.arrays)]
+        return replace(self, arrays=arrays)
 
     def place(self, row: int, name: str) -> str:
         """A cell's place, for a message."""
@@ -165,16 +174,25 @@ class Table:
             hint += " It was read as one column: if it has more, set delimiter."
         raise InputError(f'There is no column "{name}"{asked} in {self.name}. {hint}')
 
+    def _numbers_in(self, name: str) -> Numbers:
+        array = self.array(name)
+        if is_text(array):
+            return self._text_column(name, array).numbers(array)
+        if pa.types.is_temporal(array.type):
+            return Numbers(np.full(len(self), np.nan), to_numpy(array.is_valid()))
+        return finite_numbers(array)
+
     def _text_column(self, name: str, array: pa.Array) -> TextColumn:
         def place(value: str | None) -> str:
             row = -1 if value is None else pc.index(array, value).as_py()
             return self.place(row, name) if row >= 0 else f'{self.name}, column "{name}"'
 
-        def neighbours() -> Iterator[pa.Array]:
-            head = self.take(slice(20_000))
-            return (head.array_at(at) for at in range(len(self.names)))
+        return TextColumn(self.find(name), self.dialect, self._heads, place)
 
-        return TextColumn(self.find(name), self.dialect, neighbours, place)
+    def _heads(self) -> Iterator[pa.Array]:
+        """Enough of each column to show the file's decimal mark."""
+        head = self.take(slice(_SAMPLE_ROWS))
+        return (head.array_at(at) for at in range(len(self.names)))
 
 
 def _series(text: pa.Array, name: str) -> "pd.Series[str]":

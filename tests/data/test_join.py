@@ -4,8 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tariffopt.data.inputs import Inputs
+from tariffopt.data.plan import reading_plan
 from tariffopt.errors import InputError
 from tariffopt.reading import delimited
+from tariffopt.settings.data import DataSettings
+from tariffopt.settings.loss import LossSettings
 from tests.data.builders import assert_same_cells, build, policies, warning
 
 JOIN = {"key": "Policy", "amount": "Paid"}
@@ -100,3 +104,15 @@ def test_components_with_claims_of_their_own_keep_their_sizes_in_a_subset():
     assert portfolio.claims.sizes.tolist() == [2, 40, 1, 3, 50]
     part = portfolio.subset(np.array([True, False, True, True])).claims
     assert (part.sizes.tolist(), part.size_entry.tolist()) == ([2, 1, 3, 50], [0, 1, 1, 1])
+
+
+def test_a_claims_file_keeps_only_its_two_columns_and_what_the_others_show(tmp_path):
+    (tmp_path / "c.csv").write_text("Policy;Share;Paid\n1001;0,5;1.234\n1002;1;980\n")
+    claims = JOIN | {"path": tmp_path / "c.csv"}
+    assert joined(policies(), None, claims=claims).claims.amount.tolist() == [1234, 980]
+    data = DataSettings(claims=claims)
+    plan = reading_plan(data, {}, LossSettings())
+    table = Inputs(plan, policies(), None).claims(plan.claims[0])
+    assert table.column("Share").tolist() == ["", ""]
+    with pytest.raises(InputError, match='Did you mean "Paid"'):
+        joined(policies(), None, claims=claims | {"amount": "Payd"})
