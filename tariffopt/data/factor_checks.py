@@ -13,8 +13,8 @@ from tariffopt.data.levels import BLANK, is_number, loose_key
 from tariffopt.data.plan import ReadingPlan
 from tariffopt.data.portfolio import Portfolio
 from tariffopt.errors import InputError, listing
-from tariffopt.reading.footer import is_total_word
-from tariffopt.reading.names import matches
+from tariffopt.reading.names import fold, matches
+from tariffopt.reading.totals import totalled
 
 _MANY_LEVELS = 100
 _SOME_LEVELS = 25
@@ -93,7 +93,8 @@ def _lookalike_warnings(factor: Factor) -> Iterator[str]:
             f"accents or punctuation: {listing(pairs, 4)}. They were kept apart; if they are "
             "the same, merge them with groups."
         )
-    if totals := [level for level in factor.levels if is_total_word(level)]:
+    parts = {"", *map(fold, factor.levels)}
+    if totals := [level for level in factor.levels if totalled(level) in parts]:
         yield (
             f'The factor "{factor.name}" has a level "{totals[0]}". If those rows are subtotals, '
             "they count everything twice: delete them, or leave them out with data.keep."

@@ -82,6 +82,13 @@ class ReadingPlan:
                 columns.setdefault(column, key)
         return columns
 
+    def summed_columns(self) -> list[str]:
+        """The columns that a subtotal would add up."""
+        named = [self.data.exposure, *(claims.count for claims in self.claims)]
+        if self.data.claim_amount_is == "total":
+            named += [claims.amount for claims in self.claims]
+        return list(dict.fromkeys(filter(None, named)))
+
 
 def reading_plan(
     data: DataSettings,

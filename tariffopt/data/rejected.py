@@ -10,6 +10,7 @@ import pandas as pd
 from tariffopt.arrays import Floats, Mask
 from tariffopt.errors import InputError, listing
 from tariffopt.reading.table import Table
+from tariffopt.wording import money
 
 LARGEST_NUMBER = 1e30
 """Past this a value is a placeholder or a fault, and its powers would overflow in a fit."""
@@ -69,21 +70,21 @@ class Ledger:
         self._entries: dict[tuple[str, str], _Entry] = {}
         self._frames: list[pd.DataFrame] = []
 
-    def record(self, faults: Faults, offered: Mask, money: Floats, columns: Iterable[str]) -> None:
+    def record(self, faults: Faults, offered: Mask, cost: Floats, columns: Iterable[str]) -> None:
         """Enter a table's faults, among the rows that the study means to use."""
         table, rejected = faults.table, faults.found & offered
         self._offered[table.name] += int(offered.sum())
         if not rejected.any():
             return
-        table, reason, money = table.take(rejected), faults.reason[rejected], money[rejected]
+        table, reason, cost = table.take(rejected), faults.reason[rejected], cost[rejected]
         for number, (text, column) in enumerate(faults.reasons):
             if len(rows := np.flatnonzero(reason == number)):
                 example = _example(table.take(rows[:1]), column)
                 entry = self._entries.setdefault((table.name, text), _Entry(example))
                 entry.rows += len(rows)
-                entry.money += float(np.abs(money[rows]).sum())
+                entry.money += float(np.abs(cost[rows]).sum())
         reasons = pd.array([text for text, _ in faults.reasons], dtype="str").take(reason)
-        own = dict(zip(_OWN_COLUMNS, (table.name, table.lines, reasons, money), strict=True))
+        own = dict(zip(_OWN_COLUMNS, (table.name, table.lines, reasons, cost), strict=True))
         theirs = {_free_name(table.find(column)): table.column(column) for column in columns}
         self._frames.append(pd.DataFrame(own | theirs))
 
@@ -97,9 +98,9 @@ class Ledger:
         if not self._entries:
             return []
         rows = sum(entry.rows for entry in self._entries.values())
-        money = f", with {_money(self._cost)} of claims ({self._cost_share:.1%} of their cost)"
+        cost = f", with {money(self._cost)} of claims ({self._cost_share:.1%} of their cost)"
         return [
-            f"{rows:,} row(s) were set aside{money if self._cost else ''}: {self._reasons()}. "
+            f"{rows:,} row(s) were set aside{cost if self._cost else ''}: {self._reasons()}. "
             "They are listed in rejected_rows.csv."
         ]
 
@@ -136,7 +137,7 @@ class Ledger:
         ranked = sorted(self._entries.items(), key=lambda item: -item[1].rows)
         return listing(
             f"{entry.rows:,} in {name} for {_clause(reason)} ("
-            + (f"{_money(entry.money)} in all; " if entry.money and len(ranked) > 1 else "")
+            + (f"{money(entry.money)} in all; " if entry.money and len(ranked) > 1 else "")
             + f"{'first on ' if entry.rows > 1 else ''}{entry.example})"
             for (name, reason), entry in ranked
         )
@@ -149,10 +150,6 @@ def _clause(reason: str) -> str:
 def _example(row: Table, column: str | None) -> str:
     value = row.text(column)[0].as_py().strip() if column else ""
     return f"line {row.lines[0]}" + (f': "{value[:40]}"' if value else "")
-
-
-def _money(amount: float) -> str:
-    return f"{amount:,.0f}" if amount >= 100 else f"{amount:.3g}"
 
 
 def _free_name(column: str) -> str:

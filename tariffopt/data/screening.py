@@ -17,6 +17,7 @@ from tariffopt.data.levels import BLANK, LevelIndex, level_label
 from tariffopt.data.plan import ClaimColumns, ReadingPlan
 from tariffopt.data.rejected import Faults, Ledger
 from tariffopt.errors import InputError
+from tariffopt.reading.subtotals import without_subtotals
 from tariffopt.reading.table import Table
 
 
@@ -60,13 +61,17 @@ class Screening:
                 self.joins[columns.component] = ClaimsJoin(table, columns, plan.data.period)
 
     def batches(self) -> Iterator[Batch]:
+        for table in without_subtotals(self._tables(), self._plan.summed_columns()):
+            self.warnings += table.warnings
+            yield self._screen(table)
+        self._close()
+
+    def _tables(self) -> Iterator[Table]:
         columns = self._plan.columns()
         for table in self._inputs.policies():
             for column, key in columns.items():
                 table.find(column, key)
-            self.warnings += table.warnings
-            yield self._screen(table)
-        self._close()
+            yield table
 
     def _screen(self, table: Table) -> Batch:
         faults = Faults(table)

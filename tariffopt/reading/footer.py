@@ -10,24 +10,13 @@ import pyarrow.compute as pc
 from tariffopt.arrays import Mask
 from tariffopt.errors import InputError
 from tariffopt.reading.cell_values import text_of
-from tariffopt.reading.names import fold
 from tariffopt.reading.numbers import is_text, to_numpy
 from tariffopt.reading.table import Table
+from tariffopt.reading.totals import is_total_word
 
 _FOOT_ROWS = 12
 _COMPARED_ROWS = 1000
-_TOTAL = re.compile(
-    r"((grand|sub|overall|portfolio) ?)?"
-    r"(totals?|totaal|total[eti]|totaux|sum|summ[ae]|som|somme|soma|suma|gesamt(summe|ergebnis)?|"
-    r"insgesamt|celkem|součet|spolu|razem|ogółem|összesen|yhteensä|i alt|toplam|"
-    r"итого|всего|合计|总计|合計|総計|합계)"
-    r"( (général|general|geral|generale|result))?:?"
-)
 _REMARK = re.compile(r"#\s|```|\(?\d+ rows?\b")
-
-
-def is_total_word(text: str) -> bool:
-    return bool(_TOTAL.fullmatch(fold(text)))
 
 
 def data_rows(batches: Iterable[Table]) -> Iterator[Table]:

@@ -40,7 +40,7 @@ def test_rejected_rows_have_their_true_lines(tmp_path):
     ]
     assert portfolio.rejected["Age"].tolist()[3] == "old"
     assert portfolio.exposure.tolist() == [0.5, 1]
-    assert "5 row(s) were set aside, with 280 of claims" in warning(portfolio, "set aside")
+    assert "5 row(s) were set aside, with 280.00 of claims" in warning(portfolio, "set aside")
 
 
 def test_too_many_rows_stop_the_run_and_are_handed_over():
@@ -110,12 +110,6 @@ def test_a_factor_with_one_level():
     assert warning(build(policies().assign(Area="A")), 'only one level, "A"')
     with pytest.raises(InputError, match="empty on every row"):
         build(policies().assign(Area=None))
-
-
-def test_subtotals_are_pointed_out():
-    frame = policies()
-    frame.loc[[50, 100], "Area"] = "Subtotal"
-    assert warning(build(frame), "count everything twice")
 
 
 @pytest.mark.parametrize(
