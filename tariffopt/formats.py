@@ -5,10 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from tariffopt.errors import InputError
+from tariffopt.output.swap import refuse_half_replaced
 from tariffopt.reading import read_text
 
 FORMAT_VERSION = 1
 """Of tariff.json, tariff.xlsx, result.json and scenarios.json. tests/samples has each version."""
+
+STAGES = ("read", "fit", "premium", "solve", "write")
+"""The keys of ``seconds`` in result.json."""
 
 
 def check_version(version: object, where: object) -> None:
@@ -24,6 +28,7 @@ def check_version(version: object, where: object) -> None:
 
 def read_result(path: str | Path) -> dict[str, Any]:
     """A result.json, or any other JSON file of a run, of this release or an earlier one."""
+    refuse_half_replaced(Path(path))
     text = read_text(Path(path))
     try:
         stored = json.loads(text)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from tariffopt.data.portfolio import Portfolio
 from tariffopt.errors import TariffoptError
+from tariffopt.formats import STAGES
 from tariffopt.loss.model import LossModel
 from tariffopt.optimise.optimum import Optimum
 from tariffopt.optimise.solve import optimise
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-STAGES = ("read", "fit", "premium", "solve", "write")
 _PROMISES = ("chebyshev", "chance", "collective")
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
+from pathlib import Path
 
 import pandas as pd
 
@@ -19,6 +20,10 @@ class StudyPortfolio(Portfolio):
 
 def plan_of(study: StudySettings, *, keep_rows: bool = False) -> ReadingPlan:
     return reading_plan(study.data, study.factors, study.loss, keep_rows=keep_rows)
+
+
+def claims_files(study: StudySettings) -> set[Path | None]:
+    return {columns.file.path for columns in plan_of(study).claims if columns.file}
 
 
 def read_portfolio(

@@ -44,12 +44,17 @@ def compare(
     """Solve the same problem with each solver, side by side."""
     from tariffopt.output.files import replace_file
     from tariffopt.reading import write_csv
+    from tariffopt.study_portfolio import claims_files
 
     with reporting(debug):
-        for path in filter(None, (out, export)):
-            options.check_output(path, force, study)
+        loaded = options.load_study(study, data, assignments, scenario)
+        inputs = [study, *filter(None, [loaded.data.path, *claims_files(loaded)])]
+        if out:
+            options.check_csv_output(out, force, *inputs)
+        if export:
+            options.check_output(export, force, *inputs)
         with progress():
-            model = options.load_study(study, data, assignments, scenario).model()
+            model = loaded.model()
             if export:
                 model.export(export)
             table = model.compare(solvers or ())
@@ -57,8 +62,10 @@ def compare(
             with replace_file(out) as draft:
                 write_csv(table, draft)
         _show(table)
-        if table["objective"].isna().all():
-            refuted = (table["status"] == "infeasible").any()
+        # On a grid, the continuous rows are not the study's own problem.
+        own = table[table["problem"] == table["problem"].iloc[-1]]
+        if own["objective"].isna().all():
+            refuted = (own["status"] == "infeasible").any()
             raise typer.Exit((InfeasibleError if refuted else SolverError).exit_code)
 
 

@@ -7,7 +7,6 @@ from typer import Argument, Option
 
 from tariffopt.cli import options
 from tariffopt.cli.console import progress, reporting, say, show_figures, show_listing, warn
-from tariffopt.errors import InputError
 
 if TYPE_CHECKING:
     from tariffopt.credibility import CredibilityFit
@@ -45,9 +44,7 @@ def credibility(
 
     with reporting(debug):
         if out is not None:
-            options.check_output(out, force, file)
-            if out.suffix.lower() in (".xlsx", ".xls", ".parquet", ".gz"):
-                raise InputError(f"The premiums are written as CSV: call the file {out.stem}.csv.")
+            options.check_csv_output(out, force, file)
         with progress():
             fit = fit_credibility(
                 file,

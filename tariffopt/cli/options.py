@@ -76,3 +76,9 @@ def check_output(out: Path, force: bool, *inputs: Path) -> None:
         raise InputError(f"{out} is also an input; write to another file.")
     if out.exists() and not force:
         raise InputError(f"{out} exists. Choose another name, or add --force to replace it.")
+
+
+def check_csv_output(out: Path, force: bool, *inputs: Path) -> None:
+    check_output(out, force, *inputs)
+    if out.suffix.lower() in (".xlsx", ".xls", ".parquet", ".gz"):
+        raise InputError(f"The table is written as CSV: call the file {out.stem}.csv.")

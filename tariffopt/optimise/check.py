@@ -10,7 +10,8 @@ import tariffopt_formulations as form
 import tariffopt_solvers as solvers
 from tariffopt.data.portfolio import Portfolio
 from tariffopt.errors import InfeasibleError, SolverError, listing
-from tariffopt.optimise.given_tariff import values_for
+from tariffopt.optimise.given_tariff import open_tariff, unjudged_levels, values_for
+from tariffopt.optimise.level_order import order_warnings
 from tariffopt.optimise.optimum import Optimum
 from tariffopt.optimise.problem import Task
 from tariffopt.optimise.rule_words import describe
@@ -64,10 +65,13 @@ def judge(
     tolerance: float,
 ) -> Verdict:
     task = Task.of(study, portfolio, targets)
-    written = values_for(task, tariff)
-    judged = task.tariff(written) if task.problem.on_grid else rebased(task.tariff(written))
+    given = open_tariff(tariff)
+    written = values_for(task, given)
+    judged = rebased(task.tariff(written), but=_held_by_steps(task.problem))
     values = tuple(judged.values.values())
-    warnings = [*_rebasing_note(task, written, values), *portfolio.warnings, *_scenario_note(study)]
+    warnings = [*_rebasing_note(task, written, values), *unjudged_levels(task, given)]
+    warnings += [*order_warnings(study, targets.factors), *portfolio.warnings]
+    warnings += _scenario_note(study)
     measured = solvers.check(task.problem, values)
     breaches = tuple(_breach(task, v) for v in measured.violations if v.amount > tolerance)
     optimum = distance = difference = None
@@ -88,8 +92,13 @@ def judge(
         optimum,
         distance,
         difference,
-        tuple(warnings),
+        tuple(dict.fromkeys(warnings)),
     )
+
+
+def _held_by_steps(problem: form.Problem) -> list[str]:
+    """Rebasing these factors would move them, or the base premiums, off their steps."""
+    return [f.name for f in problem.factors if f.step or problem.factors[problem.base].step]
 
 
 def _rebasing_note(task: Task, written: form.Values, judged: form.Values) -> Iterator[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from tariffopt.data.levels import LevelIndex
 from tariffopt.errors import InputError, listing
 from tariffopt.optimise.problem import Task, as_input_error
+from tariffopt.output.swap import refuse_half_replaced
 from tariffopt.reading import read_table
 from tariffopt.reading.names import matches
 from tariffopt.tariff import Tariff
@@ -17,14 +18,29 @@ Entry = tuple[str, str, str, float]
 """Where it stands, factor, level and value."""
 
 
-def values_for(task: Task, given: Tariff | str | Path) -> Values:
-    """One value for each level of the study's rated factors."""
+def open_tariff(given: Tariff | str | Path) -> Tariff | Path:
+    """A tariff, or else the path of a bare table of factor, level and value."""
     if isinstance(given, Tariff):
-        entries = _tariff_entries(task, given)
-    elif Path(given).suffix.lower() in (".json", ".xlsx", ".xlsm"):
-        entries = _tariff_entries(task, Tariff.load(given))
-    else:
-        entries = _table_entries(Path(given))
+        return given
+    refuse_half_replaced(path := Path(given))
+    return Tariff.load(path) if path.suffix.lower() in (".json", ".xlsx", ".xlsm") else path
+
+
+def unjudged_levels(task: Task, given: Tariff | Path) -> Iterator[str]:
+    lacking = []
+    for theirs in given.factors if isinstance(given, Tariff) else ():
+        index = LevelIndex(task.targets.factors[_factor_position(task, theirs.name)].levels)
+        lacking += [f"{theirs.name} {level}" for level in theirs.levels if index.get(level) < 0]
+    if lacking:
+        yield (
+            f"No policy of the study has {listing(lacking)}, so the tariff was judged without "
+            "that. A rule may still be broken there."
+        )
+
+
+def values_for(task: Task, given: Tariff | Path) -> Values:
+    """One value for each level of the study's rated factors."""
+    entries = _tariff_entries(task, given) if isinstance(given, Tariff) else _table_entries(given)
     factors = task.targets.factors
     values = tuple(np.full(len(factor.levels), np.nan) for factor in factors)
     for where, name, level, value in entries:

@@ -10,6 +10,7 @@ import tariffopt_solvers as solvers
 from tariffopt.data.portfolio import Portfolio
 from tariffopt.errors import InputError, SolverError, listing
 from tariffopt.optimise.conflict import failure
+from tariffopt.optimise.level_order import order_warnings
 from tariffopt.optimise.optimum import Optimum
 from tariffopt.optimise.problem import Task, as_input_error, position, reference_of
 from tariffopt.optimise.rule_words import report
@@ -125,6 +126,7 @@ def _warnings(task: Task, solution: solvers.Solution) -> Iterator[str]:
             "The tariff obeys every rule but is not proved optimal: the best one may be better by "
             f"{small_percent(_number(solution.gap))} of the total premium. {solution.message}"
         )
+    yield from order_warnings(task.study, task.targets.factors)
     if solution.sunk:
         yield (
             f"The grid's optimum prices {_levels(task, solution.sunk)} "

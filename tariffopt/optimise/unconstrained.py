@@ -1,6 +1,6 @@
 """The tariffs that no rule has touched, to compare the optimum with."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -30,10 +30,10 @@ def indicated_tariff(targets: Targets, base: str) -> Tariff:
     return closest_without_rules(targets, base)
 
 
-def rebased(tariff: Tariff) -> Tariff:
+def rebased(tariff: Tariff, but: Collection[str] = ()) -> Tariff:
     """The same premiums, with each factor's reference level, or else its cheapest, at 1."""
     values = dict(tariff.values)
-    for factor in (factor for factor in tariff.factors if factor.name != tariff.base):
+    for factor in (f for f in tariff.factors if f.name != tariff.base and f.name not in but):
         own = values[factor.name]
         anchor = own.min() if factor.reference is None else own[factor.find(factor.reference)]
         values[factor.name], values[tariff.base] = own / anchor, values[tariff.base] * anchor

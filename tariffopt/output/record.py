@@ -13,7 +13,7 @@ import pandas as pd
 
 from tariffopt import __version__
 from tariffopt.errors import InfeasibleError, TariffoptError
-from tariffopt.formats import FORMAT_VERSION
+from tariffopt.formats import FORMAT_VERSION, STAGES
 from tariffopt.settings.overrides import as_text, as_tree
 from tariffopt.settings.study import StudySettings
 
@@ -45,6 +45,12 @@ _FIGURES = (
     "continuous_objective",
     "solver",
     "iterations",
+)
+_DERIVED = (
+    "combined_surcharge",
+    "glm_total_premium",
+    "risk_total_standard_error",
+    "shortfall_probability",
 )
 
 
@@ -98,12 +104,14 @@ def _record(status: str, study: StudySettings | None) -> dict[str, Any]:
         "exit_code": 0,
         "message": None,
         "objective_unit": unit,
-        **dict.fromkeys(_FIGURES),
+        **dict.fromkeys([*_FIGURES, *_DERIVED]),
         "rules": [],
+        "price_setters": [],
+        "loss_parameters": {},
         "conflict": [],
         "remedies": [],
         "warnings": [],
-        "seconds": {},
+        "seconds": dict.fromkeys(STAGES, 0.0),
         "study": study and as_tree(study, defaults=True),
         "input_hashes": {},
         "versions": versions(),

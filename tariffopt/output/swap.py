@@ -1,12 +1,14 @@
 """A set of renames that happens whole, or is undone, even if the process is killed midway."""
 
 import json
+import os
 import signal
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from tariffopt.errors import InputError
 from tariffopt.output.files import write_durably
 
 JOURNAL = ".tariffopt-journal"
@@ -33,18 +35,35 @@ def undo_unfinished(folder: Path) -> None:
     journal = folder / JOURNAL
     if not journal.exists():
         return
-    try:
-        moves = json.loads(journal.read_bytes())
-    except ValueError:
-        moves = []  # The journal itself was cut short, so nothing had moved yet.
     inside = folder.resolve()
-    for move in reversed(moves):
+    for move in reversed(_unfinished_moves(folder)):
         source, destination = (folder / path for path in move)
         if not all(path.parent.resolve().is_relative_to(inside) for path in (source, destination)):
             continue
         if destination.is_file() and not source.exists():
             destination.rename(source)
     journal.unlink()
+
+
+def refuse_half_replaced(path: Path) -> None:
+    """Refuse a file that an unfinished swap moves: it may be gone, or about to be taken back."""
+    place = path.absolute()
+    # A scenario's files lie one folder down.
+    for folder in (f for f in place.parents[:2] if os.access(f / JOURNAL, os.R_OK)):
+        moved = {name for move in _unfinished_moves(folder) for name in move}
+        if place.relative_to(folder).as_posix() in moved:
+            raise InputError(
+                f"{path} is among results that are half replaced: a run was killed while it "
+                f"wrote them, or is writing now. Nothing is lost. Repeat that run into {folder}; "
+                "it first puts the earlier results back."
+            )
+
+
+def _unfinished_moves(folder: Path) -> list[Move]:
+    try:
+        return [(old, new) for old, new in json.loads((folder / JOURNAL).read_bytes())]
+    except (FileNotFoundError, ValueError):
+        return []  # If the journal itself was cut short, nothing had moved yet.
 
 
 @contextmanager

@@ -3,7 +3,6 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -16,7 +15,7 @@ from tariffopt.premium.targets import RiskTotal
 from tariffopt.premium.total import risk_total
 from tariffopt.result import Result
 from tariffopt.study import Study
-from tariffopt.study_portfolio import plan_of
+from tariffopt.study_portfolio import claims_files, plan_of
 from tariffopt.workers import Workers
 
 Value = TypeVar("Value")
@@ -65,16 +64,12 @@ class SharedReading:
         """The DataFrame would stand in for these too, and pass for other data."""
         files = [] if self.frame is None else [{scenario.data.path} - {self.study.data.path}]
         if self.claims is not None:
-            files.append(_claims_files(scenario) - _claims_files(self.study))
+            files.append(claims_files(scenario) - claims_files(self.study))
         if others := sorted(path for paths in files for path in paths if path):
             raise InputError(
                 f"The scenario reads {others[0]}, but a DataFrame stands in for the study's file. "
                 "Run the study on its files, or this scenario alone."
             )
-
-
-def _claims_files(study: Study) -> set[Path | None]:
-    return {columns.file.path for columns in plan_of(study).claims if columns.file}
 
 
 @dataclass(frozen=True)

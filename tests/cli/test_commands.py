@@ -7,7 +7,7 @@ import pytest
 
 import tariffopt.study
 from tariffopt import Study, Tariff, rating_table
-from tests.builders import cli, policies, stored, write_study
+from tests.builders import cli, policies, snapshot, stored, write_study
 
 
 @pytest.fixture
@@ -114,6 +114,22 @@ def test_compare_sets_both_solvers_and_the_grid_side_by_side(tmp_path):
     outside.readModel(str(tmp_path / "model.lp"))
     outside.run()
     assert outside.getObjectiveValue() == pytest.approx(grid, rel=2e-4)
+
+
+@pytest.mark.parametrize("name", ["policies.csv", "study.toml", "table.xlsx"])
+def test_compare_writes_only_a_csv_file_of_its_own(tmp_path, name):
+    study = write_study(tmp_path)
+    before = snapshot(tmp_path)
+    run = cli("compare", study, "--out", tmp_path / name, "--force")
+    assert (run.exit_code, snapshot(tmp_path)) == (2, before)
+
+
+def test_compare_exits_with_3_when_only_the_grid_conflicts(tmp_path):
+    between = "rules.b={kind='bounds', factor='Use', levels=['work'], min=1.01, max=1.02}"
+    study = write_study(tmp_path, "step = 0.1\n")
+    run = cli("compare", study, "--set", between, "--set", "factors.Use.reference=home")
+    assert run.exit_code == 3
+    assert "optimal" in run.stdout
 
 
 def test_compare_says_when_a_solver_is_not_installed(tmp_path):

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 from tariffopt import Tariff
@@ -47,6 +48,15 @@ def test_values_priced_as_the_unseen_level_are_named(price):
         'unseen level "south": "nort" (line 3), "(blank)" (line 4).\n'
     )
     assert price("Zone,Value\nsouth,5\n")[0].stderr == ""
+
+
+def test_python_callers_are_warned_of_them_too(price, tmp_path, recwarn):
+    tariff = Tariff.load(tmp_path / "t.json")
+    policies = pd.DataFrame({"Zone": ["north", "nort"], "Value": 5})
+    assert tariff.price(policies[:1]).tolist() == [100.25]
+    assert not recwarn
+    with pytest.warns(UserWarning, match=r'unseen level "south": "nort" \(line 2\)'):
+        assert tariff.price(policies).tolist() == [100.25, 200]
 
 
 def test_text_in_a_banded_column_asks_for_a_number(price):

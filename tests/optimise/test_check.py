@@ -24,17 +24,25 @@ def test_an_edit_is_measured_against_each_rule_and_the_optimum():
     assert "at Age 2 and 3" in verdict.breaches[1].sentence
 
 
-def test_a_discount_cannot_hide_a_surcharge_from_the_cap():
+@pytest.mark.parametrize("factors", [{}, {"Use": {"step": 0.05}}])
+def test_a_discount_cannot_hide_a_surcharge_from_the_cap(factors):
     frame = cells()
-    steep = cell_study("cheapest").run(frame).tariff
+    steep = cell_study("cheapest", factors=factors).run(frame).tariff
     scale = steep["Age"].max()
     rows = [("Age", level, value / scale) for level, value in steep["Age"].items()]
     rows += [("Zone", level, value * scale) for level, value in steep["Zone"].items()]
-    verdict = cell_study("cheapest", max_surcharge=steep["Use"].max() - 1).check(
+    verdict = cell_study("cheapest", factors=factors, max_surcharge=steep["Use"].max() - 1).check(
         steep.with_values(rows), frame
     )
     assert [breach.rule for breach in verdict.breaches] == ["max_surcharge"]
     assert "rebasing" in verdict.warnings[0]
+
+
+def test_a_level_that_the_policies_lack_is_said_to_be_unjudged():
+    study = cell_study("cheapest", max_surcharge=0.5)
+    edited = study.run(cells()).tariff.with_values([("Age", "4", 9.0)])
+    verdict = study.check(edited, cells().query("Age != '4'"))
+    assert any("No policy of the study has Age 4" in warning for warning in verdict.warnings)
 
 
 def test_a_tariff_on_other_bands_is_refused():

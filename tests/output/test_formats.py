@@ -58,6 +58,14 @@ def test_a_run_writes_the_keys_and_columns_that_were_promised(tmp_path):
     assert list(pd.read_csv(tmp_path / "out" / "tariff.csv")) == ["factor", "level", "value"]
 
 
+def test_a_run_without_a_tariff_has_the_same_keys(tmp_path):
+    study = write_study(tmp_path)
+    cli("run", study, "--out", tmp_path / "good")
+    cli("run", study, "--out", tmp_path / "bad", "--set", "no.key=1")
+    good, bad = stored(tmp_path / "good"), stored(tmp_path / "bad")
+    assert (list(bad), list(bad["seconds"])) == (list(good), list(good["seconds"]))
+
+
 @pytest.mark.parametrize(
     ("name", "load"), [("tariff.json", Tariff.load), ("result.json", read_result)]
 )

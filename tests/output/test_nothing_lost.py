@@ -92,6 +92,21 @@ def test_a_hard_kill_never_leaves_a_mix_and_is_undone(out, number):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+@pytest.mark.parametrize("number", [4, 7])
+def test_after_a_hard_kill_the_readers_of_a_tariff_say_what_to_do(out, number):
+    study = write_study(out.parent)
+    kill_at(out, number, signal.SIGKILL)
+    for words in (
+        ("price", out / "tariff.json", out.parent / "policies.csv", "--out", out.parent / "p.csv"),
+        ("sql", out / "tariff.xlsx"),
+        ("check", study, out / "tariff.csv"),
+    ):
+        run = cli(*words)
+        assert run.exit_code == 2
+        assert f"Repeat that run into {out}" in run.stderr
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 def test_a_polite_kill_waits_for_the_swap(out):
     kill_at(out, 3, signal.SIGTERM)
     assert {name: (out / name).read_bytes() for name in files("new")} == files("new")
