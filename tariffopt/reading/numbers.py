@@ -99,36 +99,42 @@ class TextColumn:
         elif self.dialect.delimiter in (",", None):
             mark = "."
         else:
-            mark = self._mark(text, distinct)
+            mark = self._mark(text, distinct, np.zeros(len(text), bool))
         is_number = _matching(text, _FORMS[mark]) & ~_matching(text, "[eE]|[.,]$")
         return pc.if_else(is_number, _with_point(text, mark), distinct)
 
     def _distinct_numbers(self, distinct: pa.Array) -> Numbers:
         text, currencies = _bare(distinct)
         stated = self.dialect.stated
-        first = stated or self._mark(text, distinct)
+        first = stated or self._mark(text, distinct, to_numpy(currencies.is_valid()))
+        # Numbers that a workbook or DataFrame holds among text have a point, whatever is stated.
+        only = stated and (stated == "." or self.dialect.delimiter is not None)
         values = np.full(len(text), np.nan)
-        for mark in stated or (first, "," if first == "." else "."):
+        for mark in (first,) if only else (first, "," if first == "." else "."):
             fits = _matching(text, _FORMS[mark]) & np.isnan(values)
             values[fits] = to_numpy(_with_point(text.filter(fits), mark).cast(pa.float64()))
         self._check_one_currency(currencies.filter(~np.isnan(values)))
         missing = to_numpy(pc.is_in(pc.utf8_lower(text), pa.array(MISSING, text.type)))
         return Numbers(np.where(np.isinf(values), np.nan, values), ~np.isfinite(values) & ~missing)
 
-    def _mark(self, text: pa.Array, written: pa.Array) -> str:
+    def _mark(self, text: pa.Array, written: pa.Array, is_money: Mask) -> str:
         """The mark by which to read values that could be read either way."""
-        marks = self.dialect.column_marks(self.name, _marks(text))
+        own = self.dialect.column_marks(self.name, _marks(text))
         doubtful = _matching(text, _EITHER_WAY)
-        if not marks and doubtful.any():
-            marks = self.dialect.file_marks(self.neighbours)
-        if len(marks) == 1:
-            return next(iter(marks))
-        if not marks and self.dialect.delimiter is None:
-            doubtful &= _matching(text, ",")
-        if not doubtful.any() or (not marks and self.dialect.delimiter == ","):
-            return "."
+        if len(own) == 1 or not doubtful.any():
+            return next(iter(own)) if len(own) == 1 else "."
+        marks = own or self.dialect.file_marks(self.neighbours)
+        mark = next(iter(marks)) if len(marks) == 1 else "."
+        has_decimals = doubtful & _matching(text, f"[{mark}]")
+        if len(marks) == 1 or (not marks and self.dialect.delimiter == ","):
+            # Money seldom has three decimals, whatever the other columns say.
+            doubtful = has_decimals & is_money
+        elif not marks and self.dialect.delimiter is None and not self.dialect.from_spreadsheet:
+            doubtful &= ~has_decimals | is_money
+        if not doubtful.any():
+            return mark
         value = written.filter(doubtful)[0].as_py()
-        cause = "both marks are in use" if marks else "nothing else in it shows the decimal mark"
+        cause = "both marks are in use" if len(marks) > 1 else "no other value in it shows which"
         raise InputError(
             f'{self.place(value)}: "{value.strip()}" may have three decimals or a thousands '
             f'separator, and {cause}. Settle it with decimal = "." or decimal = ",".'

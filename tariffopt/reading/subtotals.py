@@ -72,7 +72,7 @@ class _Finder:
         values = np.clip(np.array(numbers), -1e100, 1e100).T
         terms = np.nan_to_num(values)
         terms = np.vstack([terms.T, terms.any(axis=1)]).T
-        before, self._sums = self._sums, self._sums + terms.sum(axis=0, dtype=np.float64)
+        before, self._sums = self._sums, np.asarray(self._sums + terms.sum(axis=0), float)
         # The first subtotal adds up all above it, which few other rows do.
         if self._look is None and (terms[:, :-1] < before[:-1] / 2).all():
             return table

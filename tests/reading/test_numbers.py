@@ -105,3 +105,15 @@ def test_two_currencies_are_not_added(numbers):
 def test_columns_of_a_data_frame(column):
     values = Table.from_frame(pd.DataFrame({"X": column})).numbers("x")
     np.testing.assert_array_equal(values, [1.234, np.nan, 3])
+
+
+@pytest.mark.parametrize(
+    ("value", "beside", "delimiter"),
+    [("1.234 €", "0.5", ";"), ("1.234 €", "a", ","), ("$1,234", "0,5", ";")],
+)
+def test_money_gets_three_decimals_only_on_its_own_evidence(numbers, value, beside, delimiter):
+    with pytest.raises(InputError, match="three decimals or a thousands separator"):
+        numbers([value, "850"], beside, delimiter)
+    assert numbers(["1.234 €", "850 €"], "0,5") == [1234, 850]
+    assert numbers(["$1,234", "$850"], "a", ",") == [1234, 850]
+    assert numbers(["1.234 €", "0.85 €"], "0,5") == [1.234, 0.85]

@@ -74,3 +74,16 @@ def test_the_unpacked_size_is_limited(tmp_path, monkeypatch):
 def test_a_key_that_does_not_apply_is_noted(tmp_path):
     table = read_table(workbook(tmp_path, Data=TABLE), FileFormat(delimiter=";"))
     assert table.warnings == ("p.xlsx is a workbook, so the key delimiter has no effect.",)
+
+
+def test_text_that_may_be_thousands_is_refused_until_the_mark_is_stated(tmp_path):
+    path = workbook(tmp_path, Data=[["Years", "Paid"], [0.5, "1.234"], [1, "850"]])
+    with pytest.raises(InputError, match=r'line 2, column "Paid": "1\.234" may have three'):
+        read_table(path).numbers("Paid")
+    assert read_table(path, FileFormat(decimal=",")).numbers("Paid").tolist() == [1234, 850]
+
+
+def test_a_stated_decimal_comma_leaves_true_numbers_alone(tmp_path):
+    path = workbook(tmp_path, Data=[["Paid"], [875.95], [1.234], ["1.234"], ["2,5"]])
+    paid = read_table(path, FileFormat(decimal=",")).numbers("Paid")
+    assert paid.tolist() == [875.95, 1.234, 1234, 2.5]
