@@ -33,6 +33,16 @@ _EVERYDAY = {
     "cp949": re.compile(rb"(?:[\x00-\x7f]|[\xa1\xa3\xb0-\xc8][\xa1-\xfe])*+"),
     "gbk": re.compile(rb"(?:[\x00-\x7f]|[\xa1-\xa3\xb0-\xd7][\xa1-\xfe])*+"),
 }
+# An eighth of the syllables, which make up most of any Korean text and little of misread Chinese.
+_COMMON_HANGUL = frozenset(
+    "가각간갈감강개객거건검것게격견결경계고곡골공과관광교구국군권귀규그근금급기길김나남내넷년노"
+    "농높는능니다단달담당대더덕데도독동되된두드득등디라락란람랑래량러레려력련령로록료류륜률르른"
+    "를름리린림립마만말망매머메면명모목무문물미민바박반발방배백버번범법벤벨변별병보복본봉부북분"
+    "불브비빌사산삼상새생서석선설성세센소속손송수숙순술스승시식신실심쌍아안암압액야약양어억언업"
+    "없에여역연열영예오온와완외요용우운울원월위유육율으은을음의이익인일임입있자작장재저적전점정"
+    "제젤조족존종주준중증지직진질집차착창책처천철청체초총최추축출충취츠치침카코크타탁태택터토통"
+    "트특티파판평포표품프피필하학한할함합항해행향허험혁현협형호혼홍화확환활황회효후휘흥희"
+)
 _CYRILLIC_VOWELS = frozenset(b"\xe0\xe5\xe8\xee\xf3\xfb\xfd\xfe\xff\xb3\xba".decode("cp1251"))
 
 
@@ -58,9 +68,11 @@ def guess_code_page(data: bytes, expect: Sequence[str] = ()) -> str:
             return page
     if not latin and _is_cyrillic(readings.get("cp1251", "")):
         return "cp1251"
-    for page, everyday in _EVERYDAY.items():
-        if page in readings and everyday.fullmatch(sample):
-            return page
+    fitting = [p for p, usual in _EVERYDAY.items() if p in readings and usual.fullmatch(sample)]
+    if fitting == ["cp949", "gbk"] and not _is_korean(readings["cp949"]):
+        return "gbk"
+    if fitting:
+        return fitting[0]
     return (None if latin else _detected(sample, readings)) or next(iter(readings), "cp1252")
 
 
@@ -87,6 +99,11 @@ def _is_cyrillic(text: str) -> bool:
     capital_inside_a_word = re.search("[\u0430-\u045f][\u0400-\u042f]", text)
     sign_inside_a_word = re.search("[\u0400-\u045f][°µ«»·§]+[\u0400-\u045f]", text)
     return not (capital_inside_a_word or sign_inside_a_word) and 3 * vowels >= len(letters) > 0
+
+
+def _is_korean(text: str) -> bool:
+    syllables = re.findall("[가-힣]", text)
+    return 3 * sum(syllable in _COMMON_HANGUL for syllable in syllables) >= 2 * len(syllables)
 
 
 def _detected(sample: bytes, readings: dict[str, str]) -> str | None:

@@ -159,7 +159,11 @@ def test_blocks_may_end_anywhere(read, monkeypatch, block, encoding):
         ("cp932", ["東京", "トヨタ"]),
         ("gbk", ["北京", "上海", "浙江"]),
         ("gbk", ["河南", "安徽", "重庆"]),
+        ("gbk", ["北京", "广东"]),
+        ("gbk", ["男", "女"]),
         ("cp949", ["서울", "부산"]),
+        ("cp949", ["남", "여"]),
+        ("cp949", ["휘발유", "경유", "하이브리드"]),
     ],
 )
 def test_encodings(read, encoding, places):
