@@ -1,13 +1,12 @@
 """Pricing a file of policies, in batches."""
 
 import codecs
-from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from tariffopt.arrays import Floats
-from tariffopt.data.factor import Factor
-from tariffopt.errors import InputError, listing
+from tariffopt.data.unseen import UnseenValues
+from tariffopt.errors import InputError
 from tariffopt.output.files import replace_file
 from tariffopt.reading import Table, csv_parts, read_batches
 from tariffopt.reading.names import matches
@@ -30,7 +29,7 @@ def price_file(tariff: Tariff, policies: Path, out: Path, format: FileFormat) ->
         raise InputError(f"The priced policies are written as CSV; end {out} in .csv.")
     count, total = 0, 0.0
     warnings: dict[str, None] = {}
-    stand_ins = [_Unseen(factor) for factor in tariff.factors if factor.unseen is not None]
+    unseen = UnseenValues(tariff.factors)
     expect = [source.column for factor in tariff.factors for source in factor.sources]
     with replace_file(out) as draft, draft.open("wb") as file:
         for batch in read_batches(policies, format, expect=expect):
@@ -44,32 +43,8 @@ def price_file(tariff: Tariff, policies: Path, out: Path, format: FileFormat) ->
             file.writelines(csv_parts(frame, header=first, delimiter=delimiter))
             count, total = count + len(batch), total + float(premium.sum())
             warnings |= dict.fromkeys(batch.warnings)
-            for unseen in stand_ins:
-                unseen.count(batch)
-    return Priced(count, total, (*warnings, *(u.warning() for u in stand_ins if u.policies)))
-
-
-@dataclass
-class _Unseen:
-    """The policies that a factor's ``unseen`` level priced, since a misspelt level is one too."""
-
-    factor: Factor
-    policies: int = 0
-    first_lines: dict[str, int] = field(default_factory=dict)
-
-    def count(self, batch: Table) -> None:
-        lacking = replace(self.factor, unseen=None).encode(batch) < 0
-        self.policies += int(lacking.sum())
-        labels = self.factor.labels(batch)[lacking]
-        for label, line in zip(labels, batch.lines[lacking], strict=True):
-            self.first_lines.setdefault(label, line)
-
-    def warning(self) -> str:
-        values = listing(f'"{label}" (line {line})' for label, line in self.first_lines.items())
-        return (
-            f"{self.policies:,} row(s) have a value of {self.factor.name} that the tariff lacks, "
-            f'and were priced as its unseen level "{self.factor.unseen}": {values}.'
-        )
+            unseen.count(batch)
+    return Priced(count, total, (*warnings, *unseen.warnings()))
 
 
 def _written(premium: Floats, decimal: str) -> Floats | list[str]:

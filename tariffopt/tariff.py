@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ import pandas as pd
 
 from tariffopt.arrays import Floats, Ints
 from tariffopt.data.factor import Factor
+from tariffopt.data.unseen import UnseenValues
 from tariffopt.errors import InputError, listing, suggestion
 from tariffopt.formats import FORMAT_VERSION, read_result
 from tariffopt.reading import Table
@@ -79,12 +81,19 @@ class Tariff:
         return premium
 
     def price(self, policies: pd.DataFrame) -> "pd.Series[float]":
-        """Each policy's premium for a full year. A level that the tariff lacks is an error."""
-        premium = self.price_table(Table.from_frame(policies))
+        """Each policy's premium for a full year.
+
+        A level that the tariff lacks is an error, or a ``UserWarning`` where ``unseen`` prices it.
+        """
+        table, unseen = Table.from_frame(policies), UnseenValues(self.factors)
+        premium = self.price_table(table)
+        unseen.count(table)
+        for message in unseen.warnings():
+            warnings.warn(message, stacklevel=2)
         return pd.Series(premium, policies.index, name="premium")
 
     def price_table(self, policies: Table) -> Floats:
-        """As ``price``, for a table that the reader gave."""
+        """As ``price``, for a table that the reader gave, and without the warning."""
         codes = np.column_stack([factor.encode(policies) for factor in self.factors])
         if (codes < 0).any():
             _refuse_text_in_bands(self.factors, policies)
