@@ -12,13 +12,13 @@ from tariffopt.profiling.columns import Column
 
 _CLAIM = r"claim|\bclm|loss|sinist|schad|skad|škod|szk[oó]d"
 _MONEY = r"amount|amt|cost|cst|paid|payment|incurred|size|sever|kost|montant|co[uû]t|charge|importe"
-_MONEY += r"|aufwand|betrag|bedrag|last\b|höhe|hoehe|total"
+_MONEY += r"|aufwand|betrag|bedrag|\wlast\b|höhe|hoehe|total"
 _NUMBER = r"\bnb|\bn\b|\bnum|\bno\b|count|\bcnt|anzahl|zahl|antal|\bant|aantal|nombre|po[cč]et"
-_NOT_A_CLAIM = (
-    r"prior|prev|past|hist|free|bonus|no claim|ncd|ratio|rate\b|date|\bid\b|insured|deduct"
-)
-_PREMIUM = r"prem|pr[äa]e?mi|\bprime|\bprima|pojistn|sk[lł]adk"
-_EXPOSURE = r"expo|duration|^insured$|(policy|risk|car|vehicle|earned) years|on risk|payroll"
+_NOT_A_CLAIM = r"prior|prev|past|hist|\blast\b|since|free|bonus|no claim|ncd|ratio|rate\b|date"
+_NOT_A_CLAIM += r"|\bid\b|insured|deduct|limit"
+_PREMIUM = r"prem(?!is)|pr(ä|ae?)mi|\bprime|\bprima(?!r)|pojistn|sk[lł]adk"
+_PAYMENT_TERMS = r"freq|\b(mode|method|type)\b"
+_EXPOSURE = r"expo(?!rt)|duration|^insured$|(policy|risk|car|vehicle|earned) years|on risk|payroll"
 _EXPOSURE += r"|jahreseinheit|^(days|months|years)( insured| covered| in force)?$"
 _PERIOD = (
     r"^((accident|underwriting|uw|calendar|cal|policy|pol) ?)?(year|yr|period|jahr|année|rok)$"
@@ -49,10 +49,13 @@ class Roles:
                     return Guess(self.free.pop(at), why)
         return None
 
-    def amount(self, by_values: bool = True) -> Guess | None:
+    def amount(self) -> Guess | None:
+        """A cost of claims takes many values and is mostly 0, unlike a limit or a sum insured."""
+
         def money(column: Column) -> bool:
             excluded = f"{_NOT_A_CLAIM}|{_PREMIUM}|{_NUMBER}"
-            return column.is_quantity and not column.is_called(excluded)
+            counts = column.is_called("total") and column.is_whole and column.known.max() <= 50
+            return column.is_quantity and not counts and not column.is_called(excluded)
 
         def large(column: Column) -> bool:
             return money(column) and bool(np.median(column.known[column.known > 0]) > 50)
@@ -60,15 +63,20 @@ class Roles:
         def sparse(column: Column) -> bool:
             return large(column) and (column.amounts == 0).mean() > 0.5 and column.distinct > 10
 
+        def claim_cost(column: Column) -> bool:
+            return money(column) and column.is_called(_CLAIM) and column.is_called(_MONEY)
+
+        def plain(column: Column) -> bool:
+            return money(column) and column.is_called(r"^(amount|cost|paid|payments?|incurred)$")
+
         return self.take(
-            (lambda c: money(c) and c.is_called(_CLAIM) and c.is_called(_MONEY), _BY_NAME),
+            (lambda c: claim_cost(c) and c.distinct > 10, _BY_NAME),
+            (lambda c: plain(c) and sparse(c), _BY_NAME),
+            (claim_cost, _BY_NAME),
             (lambda c: sparse(c) and c.is_called(_MONEY), _BY_NAME),
-            (
-                lambda c: money(c) and c.is_called(r"^(amount|cost|paid|payments?|incurred)$"),
-                _BY_NAME,
-            ),
+            (plain, _BY_NAME),
             (lambda c: large(c) and c.is_called(_CLAIM), _BY_NAME),
-            (lambda c: by_values and sparse(c), _BY_VALUES),
+            (sparse, _BY_VALUES),
         )
 
     def count(self, amounts: Floats | None) -> Guess | None:
@@ -88,6 +96,7 @@ class Roles:
 
         return self.take(
             (lambda c: named(c) and c.is_called(_NUMBER), _BY_NAME),
+            (lambda c: named(c) and c.known.max() > 1 and follows_amounts(c), _BY_NAME),
             (lambda c: named(c) and c.known.max() > 1, _BY_NAME),
             (lambda c: counts(c) and c.is_called(r"^(count|n|number)$"), _BY_NAME),
             (lambda c: follows_amounts(c) and 1 < c.known.max() < 1000, _BY_VALUES),
@@ -95,6 +104,10 @@ class Roles:
         )
 
     def exposure(self, claims: Floats | None) -> Guess | None:
+        def named(column: Column) -> bool:
+            experience = column.is_called("licen|driving")
+            return column.is_quantity and column.is_called(_EXPOSURE) and not experience
+
         def part_of_a_year(column: Column) -> bool:
             if not column.is_quantity or column.is_whole or column.distinct < 10:
                 return False
@@ -109,14 +122,19 @@ class Roles:
             return bool(pd.Series(column.amounts).rank().corr(pd.Series(claims).rank()) > 0.6)
 
         return self.take(
-            (lambda c: c.is_quantity and c.is_called("expo"), _BY_NAME),
-            (lambda c: c.is_quantity and c.is_called(_EXPOSURE), _BY_NAME),
+            (lambda c: c.is_quantity and c.is_called("^expo(sure)?$"), _BY_NAME),
+            (lambda c: named(c) and part_of_a_year(c), _BY_NAME),
+            (lambda c: named(c) and c.is_called("expo"), _BY_NAME),
+            (named, _BY_NAME),
             (part_of_a_year, _BY_VALUES),
             (volume, _BY_VALUES),
         )
 
     def premium(self) -> Guess | None:
-        return self.take((lambda c: c.is_quantity and c.is_called(_PREMIUM), _BY_NAME))
+        def named(column: Column) -> bool:
+            return column.is_called(_PREMIUM) and not column.is_called(_PAYMENT_TERMS)
+
+        return self.take((lambda c: c.is_quantity and named(c), _BY_NAME))
 
     def period(self) -> Guess | None:
         return self.take((lambda c: c.is_called(_PERIOD) and 1 < c.distinct <= 50, _BY_NAME))

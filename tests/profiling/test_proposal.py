@@ -93,3 +93,36 @@ def test_a_claims_file_needs_a_shared_column(tmp_path):
     (tmp_path / "c.csv").write_text("Contract,Paid\n1001,50\n")
     with pytest.raises(InputError, match="no column in common"):
         propose_study(tmp_path / "p.csv", claims=tmp_path / "c.csv")
+
+
+@pytest.mark.parametrize(
+    "roles", [("Exposure", "ClaimCount", "ClaimAmount"), ("Years", "Claims", "Incurred")]
+)
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("ClaimsLast3Years", [0, 0, 1, 2]),
+        ("ClaimLimit", [5000, 10000]),
+        ("LossOfUseAmount", [500, 1000]),
+        ("AccessoriesAmount", [0] * 60 + list(range(100, 900, 40))),
+        ("LicenceDuration", range(40)),
+        ("ExportShare", range(100)),
+        ("FloodExposure", range(1, 6)),
+        ("PrimaryDriverAge", range(18, 80)),
+        ("Premises", [1, 2, 3]),
+        ("PremiumFrequency", [1, 4, 12]),
+    ],
+)
+def test_a_factor_whose_name_sounds_like_a_role_stays_a_factor(tmp_path, name, values, roles):
+    frame = policies(600).rename(
+        columns=dict(zip(("Exposure", "Count", "Amount"), roles, strict=True))
+    )
+    frame.insert(0, name, np.random.default_rng(1).choice(values, 600))
+    study, _ = proposed(tmp_path, frame)
+    assert tuple(map(study["data"].get, ROLES)) == roles
+    assert list(study["factors"]) == [name, "Area", "Fuel", "Age"]
+
+
+def test_total_claims_are_counts_if_they_are_small(tmp_path):
+    study, _ = proposed(tmp_path, policies(600).rename(columns={"Count": "TotalClaims"}))
+    assert tuple(map(study["data"].get, ROLES)) == ("Exposure", "TotalClaims", "Amount")
