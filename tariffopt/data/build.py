@@ -87,9 +87,9 @@ class _Builder:
         slack = 4 if any(entry.groups for _, entry in plan.factors) else 1
         self._cells = CellSums(len(rules), slack * limits.MAX_CELLS)
         are_open = plan.data.claims_without_amount == "open"
-        self._claims = [
-            ClaimRows(c, are_open, screening.joins.get(c.component)) for c in plan.claims
-        ]
+        # Beside components, a count alone under [data] is no cost to compare theirs with.
+        wanted = [c for c in plan.claims if c.component or c.has_amounts or len(plan.claims) == 1]
+        self._claims = [ClaimRows(c, are_open, screening.joins.get(c.component)) for c in wanted]
         self._rows = PolicyRows(plan) if plan.keep_rows else None
         self._row_count = 0
 
@@ -166,7 +166,7 @@ class _Builder:
 
     def _final_claims(self, cell: Ints) -> dict[str | None, Claims]:
         claims = {rows.columns.component: rows.claims(cell) for rows in self._claims}
-        for columns in self._plan.claims if self._plan.fits_claims else ():
+        for columns in (rows.columns for rows in self._claims if self._plan.fits_claims):
             if not claims[columns.component].amount.any():
                 role = (
                     "claims"

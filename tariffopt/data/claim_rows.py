@@ -46,7 +46,7 @@ class ClaimRows:
     def warnings(self) -> Iterator[str]:
         columns = self.columns
         of = "" if columns.component is None else f' of the component "{columns.component}"'
-        if columns.amount is None and columns.file is None:
+        if not columns.has_amounts:
             yield (
                 f"{columns.key}.claim_amount is not set, so each claim{of} costs 1: the result is "
                 "a tariff of claim frequency, not of money."

@@ -23,6 +23,10 @@ class ClaimColumns:
         """The study's table that names them."""
         return "data" if self.component is None else f"loss.components.{self.component}"
 
+    @property
+    def has_amounts(self) -> bool:
+        return self.amount is not None or self.file is not None
+
 
 @dataclass(frozen=True)
 class ColumnRule:

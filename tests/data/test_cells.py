@@ -230,3 +230,11 @@ def test_too_many_cells(monkeypatch):
     monkeypatch.setattr(limits, "MAX_CELLS", 10)
     with pytest.raises(InputError, match="more than 10 cells"):
         build(policies(), THREE)
+
+
+def test_a_count_under_data_is_not_set_against_the_money_of_components():
+    frame = policies().assign(Own=lambda f: 0.4 * f.Amount, Third=lambda f: 0.6 * f.Amount)
+    parts = [{"name": name, "claim_amount": name} for name in ("Own", "Third")]
+    portfolio = build(frame, claim_amount=None, loss={"components": parts})
+    assert portfolio.claims.amount.sum() == pytest.approx(frame.Amount.sum())
+    assert portfolio.warnings == ()
