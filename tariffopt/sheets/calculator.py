@@ -87,12 +87,15 @@ def write_calculator(
 def _write_factor(sheet: Sheet, lists: Lists, view: FactorView, table: RatingRanges) -> float:
     """One row, preset to the level with the most exposure. Returns that level's value."""
     factor, row = view.factor, sheet.row + 1
-    usual = int(view.figures["exposure"].to_numpy().argmax())
-    level, value = factor.levels[usual], float(view.figures["selected"].iloc[usual])
     meanings = _meanings(factor)
+    usual = factor.levels[int(view.figures["exposure"].to_numpy().argmax())]
+    # A group may bear the name of a value that is in another group.
+    entry = next((entry for entry, level in meanings.items() if level == usual), usual)
+    level = meanings[entry]
+    value = float(view.figures["selected"].iloc[factor.levels.index(level)])
     choices = lists.add(list(meanings), list(meanings.values()))
     sheet.put(0, factor.name, "cell bold left")
-    sheet.put(1, level, "input left")
+    sheet.put(1, entry, "input left")
     _validate(
         sheet, 1, {"validate": "list", "source": f"={choices.entries}"}, "Choose from the list."
     )

@@ -62,12 +62,12 @@ def write_rating_sheet(sheet: Sheet, view: FactorView, guide: str) -> RatingRang
     _guard(sheet, top, bottom, at[SELECTED])
     if len(table) <= _MOST_CHARTED:
         sheet.cells.insert_chart(sheet.row + 1, 0, _chart(sheet, view, at, top, bottom))
-    if len(table) <= 2 * _ROWS_ON_A_PAGE:
+    if len(table) <= _ROWS_ON_A_PAGE:
         sheet.cells.fit_to_pages(1, 1)
     else:
+        # Shrunk to one page, a long table would be too small to read.
         sheet.cells.repeat_rows(top)
-    if len(table) > _ROWS_ON_A_PAGE:
-        sheet.cells.set_portrait()
+        sheet.cells.set_h_pagebreaks([sheet.row] if len(table) <= _MOST_CHARTED else [])
         sheet.cells.freeze_panes(top + 1, 0)
     name = quote_sheetname(sheet.name)
     columns = (0, at[SELECTED], at[_EDITED])

@@ -177,7 +177,7 @@ def _write_model(sheet: Sheet, contents: Contents) -> None:
     wanted += [("estimate", "Estimate", _ESTIMATE), ("standard_error", "Standard error", _ESTIMATE)]
     sheet.start("Loss model", [32, 22, 22, 16, 16])
     sheet.figures(
-        Figure(name.replace("_", " "), value, amounts(value / 100))
+        Figure(name.replace("_", " "), value, COUNT if value % 1 == 0 else amounts(value / 100))
         for name, value in parameters.items()
     )
     if len(frame):

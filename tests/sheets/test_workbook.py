@@ -149,3 +149,11 @@ def test_one_factor_without_claims_rules_or_current_premiums_in_any_unit(unit):
     assert "The study sets no rules." in texts(book["Rules"])
     shown = {1e-6: "0.000001250", 1: "1.250", 1e9: "1,250,000,000.00"}[unit]
     assert f">{shown}<" in report_html(result)
+
+
+def test_the_preset_quote_holds_where_a_group_is_named_like_a_value_of_another():
+    frame = pd.DataFrame({"Class": [1, 2, 3, 4, 4], "Mean": [100, 100, 300, 300, 300]})
+    result = given(frame, {"Class": {"groups": {"1": [1, 2], "2": [3, 4]}}})
+    book = opened(workbook_bytes(result), data_only=True)
+    entry = book["Calculator"].cell(find(book["Calculator"], "Class").row, 2).value
+    assert quoted(book) == pytest.approx(result.tariff.price(pd.DataFrame({"Class": [entry]}))[0])
