@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from tariffopt.study import Study
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result(Optimum):
     """An optimum with the stages that led to it. ``warnings`` holds those of all stages."""
 

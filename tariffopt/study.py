@@ -203,8 +203,12 @@ class Study(StudySettings):
     ) -> "Verdict":
         """Which rules a tariff breaks by more than the share ``tolerance``, and what it costs."""
         from tariffopt.optimise.check import judge
+        from tariffopt.optimise.given_tariff import open_tariff
 
-        return judge(self, *self._up_to_targets(frame, claims), tariff, tolerance)
+        if not 0 <= tolerance < 1:
+            raise InputError(f"tolerance is {tolerance:g}, but it is a share: 0.001 is 0.1%.")
+        given = open_tariff(tariff)
+        return judge(self, *self._up_to_targets(frame, claims), given, tolerance)
 
     def compare(
         self, frame: Frame = None, *, claims: Frame = None, solvers: Sequence[str] = ()

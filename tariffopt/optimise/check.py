@@ -10,7 +10,7 @@ import tariffopt_formulations as form
 import tariffopt_solvers as solvers
 from tariffopt.data.portfolio import Portfolio
 from tariffopt.errors import InfeasibleError, SolverError, listing
-from tariffopt.optimise.given_tariff import open_tariff, unjudged_levels, values_for
+from tariffopt.optimise.given_tariff import unjudged_levels, values_for
 from tariffopt.optimise.level_order import order_warnings
 from tariffopt.optimise.optimum import Optimum
 from tariffopt.optimise.problem import Task
@@ -61,11 +61,10 @@ def judge(
     study: StudySettings,
     portfolio: Portfolio,
     targets: Targets,
-    tariff: Tariff | str | Path,
+    given: Tariff | Path,
     tolerance: float,
 ) -> Verdict:
     task = Task.of(study, portfolio, targets)
-    given = open_tariff(tariff)
     written = values_for(task, given)
     judged = rebased(task.tariff(written), but=_held_by_steps(task.problem))
     values = tuple(judged.values.values())

@@ -18,7 +18,8 @@ _FIGURES = ("status", "objective", "bound", "gap", "max_violation", "iterations"
 
 def compare_solvers(task: Task, others: Sequence[str]) -> pd.DataFrame:
     """``premium_difference`` is the largest share by which a cell differs from the first row's."""
-    others = [name for name in dict.fromkeys(others) if name not in ("ipopt", "highs")]
+    named = [others] if isinstance(others, str) else others
+    others = [name for name in dict.fromkeys(named) if name not in ("ipopt", "highs")]
     runs = [("continuous", name, task.problem.continuous()) for name in ("ipopt", "highs", *others)]
     if task.problem.on_grid:
         runs += [("grid", name, task.problem) for name in ("highs", *others)]

@@ -1,6 +1,7 @@
 """A tariff from outside, laid on the factors and levels of a study."""
 
 from collections.abc import Iterator
+from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,8 @@ def open_tariff(given: Tariff | str | Path) -> Tariff | Path:
     """A tariff, or else the path of a bare table of factor, level and value."""
     if isinstance(given, Tariff):
         return given
+    if not isinstance(given, str | PathLike):
+        raise InputError(f"Pass a Tariff or the path of one, not a {type(given).__name__}.")
     refuse_half_replaced(path := Path(given))
     return Tariff.load(path) if path.suffix.lower() in (".json", ".xlsx", ".xlsm") else path
 

@@ -29,7 +29,7 @@ class RuleReport:
     """What loosening the rule is worth, for an underwriter."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Optimum:
     """A tariff that passed the check against every rule and cell."""
 

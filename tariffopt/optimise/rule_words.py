@@ -37,7 +37,7 @@ def _describe_grid(study: StudySettings) -> str:
     if sizes := sorted(step for step in steps if step):
         parts.append(f"multipliers move in steps of {' or '.join(map(percent, sizes))} from 1")
     if study.tariff.base_step:
-        parts.append(f"base premiums are multiples of {study.tariff.base_step:g}")
+        parts.append(f"base premiums are multiples of {study.tariff.base_step:,.10g}")
     return " and ".join(parts)
 
 
@@ -69,8 +69,9 @@ def _describe_rule(rule: keys.AnyRule, base: str) -> str:
 
 def _between(lowest: float | None, highest: float | None) -> str:
     if lowest is None or highest is None:
-        return f"at most {highest:,.6g}" if lowest is None else f"at least {lowest:,.6g}"
-    return f"{lowest:,.6g}" if lowest == highest else f"between {lowest:,.6g} and {highest:,.6g}"
+        return f"at most {highest:,.10g}" if lowest is None else f"at least {lowest:,.10g}"
+    both = f"between {lowest:,.10g} and {highest:,.10g}"
+    return f"{lowest:,.10g}" if lowest == highest else both
 
 
 def report(study: StudySettings, effect: RuleEffect, solution: Solution) -> RuleReport:
@@ -122,7 +123,7 @@ def _nudge(base: str, rule: keys.AnyRule | None, parameter: str, value: float) -
     nudge = 10.0 ** math.floor(math.log10(value / 50)) if in_money else 0.01
     looser = value - nudge if parameter == "min" else value + nudge
     plain = in_money or isinstance(rule, keys.Bounds)
-    old, new = (f"{x:,.6g}" if plain else percent(x) for x in (value, looser))
+    old, new = (f"{x:,.10g}" if plain else percent(x) for x in (value, looser))
     limit = {
         keys.CAP_NAME: "the cap",
         "min": "the minimum",

@@ -2,6 +2,7 @@
 
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Strict, model_validator
 
 UNSET = object()
@@ -25,6 +26,8 @@ class Settings(BaseModel):
 
 def _level_text(value: Any) -> Any:
     """People write numeric levels without quotes."""
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, bool):
         return str(value)
     if isinstance(value, float) and value.is_integer():

@@ -123,4 +123,10 @@ def _flattened(table: dict[Any, Any], above: str) -> Iterator[tuple[str, Any]]:
         if isinstance(value, dict):
             yield from _flattened(value, f"{above}{key}.")
         else:
-            yield f"{above}{key}", value.tolist() if hasattr(value, "tolist") else value
+            yield f"{above}{key}", _without_numpy(value)
+
+
+def _without_numpy(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_without_numpy(item) for item in value]
+    return value.tolist() if hasattr(value, "tolist") else value

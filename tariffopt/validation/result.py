@@ -11,7 +11,7 @@ from tariffopt.study import Study
 TABLES = ("scores", "folds", "levels", "gini", "lorenz", "lift")
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Validation:
     """Scores out of sample. Money is on the scale of the observed losses."""
 
