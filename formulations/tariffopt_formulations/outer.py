@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from scipy.sparse import csr_array
 
 from tariffopt_formulations.arrays import Floats
 from tariffopt_formulations.model import weighted_sum
@@ -36,11 +37,14 @@ def plane(model: Any, slopes: Floats, constant: float) -> Any:
     return weighted_sum(UNIT * slopes, list(model.log_value.values()), UNIT * constant)
 
 
-def add_tangents(model: Any, point: Floats, totals: Floats, gradients: Floats) -> None:
+def add_tangents(model: Any, point: Floats, totals: Floats, gradients: csr_array) -> None:
     """part[b] >= S_b(point) + gradient_b @ (u - point): S_b is convex, so it lies above."""
-    for part, total, gradient in zip(model.part.values(), totals, gradients, strict=True):
-        if total > 0:
-            model.cuts.add(part >= plane(model, gradient, total - gradient @ point))
+    logs, constants = list(model.log_value.values()), totals - gradients @ point
+    for at in np.flatnonzero(totals > 0).tolist():
+        entries = slice(gradients.indptr[at], gradients.indptr[at + 1])
+        used = [logs[column] for column in gradients.indices[entries].tolist()]
+        tangent = weighted_sum(UNIT * gradients.data[entries], used, UNIT * constants[at])
+        model.cuts.add(model.part[at] >= tangent)
 
 
 def add_secant(model: Any, slopes: Floats, constant: float, least: float) -> None:

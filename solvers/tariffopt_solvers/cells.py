@@ -11,11 +11,13 @@ from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import block_array, csr_array
 
 from tariffopt_formulations import Problem
 from tariffopt_formulations.arrays import Floats, Ints
 
+FEW_LEVELS = 300
+"""With more, matrices are sparse, and the simplex method finds the tight rows sooner than Ipopt."""
 _MOST_DENSE_ENTRIES = 2_000_000
 
 
@@ -48,11 +50,11 @@ class _Half:
     def scaled(self, by: Floats) -> Any:
         return self._filled * by[:, None]
 
-    def pair_sums(self, sums: Floats) -> Floats:
+    def pair_sums(self, sums: Floats) -> Any:
         """For each pair of this half's levels, the sum over the combinations that have both."""
         if self._pairs is None:
-            return _dense(self.turned @ self.scaled(sums))
-        return _dense(self._pairs @ sums).reshape(2 * self.columns.shape)
+            return self.turned @ self.scaled(sums)
+        return (self._pairs @ sums).reshape(2 * self.columns.shape)
 
 
 def _combinations(problem: Problem, factors: Sequence[int]) -> tuple[Ints, int]:
@@ -76,7 +78,7 @@ def indicator_rows(columns: Ints, width: int, signs: Floats | None = None) -> cs
     return csr_array((entries, columns.ravel(), np.arange(count + 1) * each), shape=(count, width))
 
 
-def _dense(matrix: Any) -> Floats:
+def dense(matrix: Any) -> Floats:
     return np.asarray(matrix if isinstance(matrix, np.ndarray) else matrix.toarray())
 
 
@@ -87,6 +89,8 @@ class Cells:
         self.codes = problem.codes
         self.levels = len(problem.places)
         self.starts = np.array([columns.start for columns in problem.columns])
+        self.largest = max(problem.columns, key=lambda columns: columns.stop - columns.start)
+        """The columns of the factor with the most levels."""
         halves: tuple[list[int], list[int]] = ([], [])
         for f in sorted(range(len(problem.factors)), key=lambda f: -problem.factors[f].levels):
             min(halves, key=lambda h: math.prod(problem.factors[g].levels for g in h)).append(f)
@@ -133,16 +137,25 @@ class Cells:
         gradient[self._right.columns] = self._right.turned @ (b * (self._turned @ a))
         return gradient
 
-    def hessian(self, u: Floats) -> Floats:
-        """The share of the total in each pair of levels; the gradient is on the diagonal."""
+    def hessian(self, u: Floats) -> Any:
+        """The share of the total in each pair of levels; the gradient is on the diagonal.
+
+        It is a sparse array where levels are many.
+        """
         a, b = self._halves(u)
         left, right = self._left, self._right
+        cross = left.turned @ ((self._table @ right.scaled(b)) * a[:, None])
+        blocks = [
+            [left.pair_sums(a * (self._table @ b)), cross],
+            [cross.T, right.pair_sums(b * (self._turned @ a))],
+        ]
+        order = np.concatenate([left.columns, right.columns])
+        if self.levels > FEW_LEVELS:
+            joined = block_array([[csr_array(block) for block in row] for row in blocks]).tocoo()
+            places = order[joined.row], order[joined.col]
+            return csr_array((joined.data, places), shape=(len(u), len(u)))
         hessian = np.zeros((len(u), len(u)))
-        for half, sums in ((left, a * (self._table @ b)), (right, b * (self._turned @ a))):
-            hessian[np.ix_(half.columns, half.columns)] = half.pair_sums(sums)
-        cross = _dense(left.turned @ ((self._table @ right.scaled(b)) * a[:, None]))
-        hessian[np.ix_(left.columns, right.columns)] = cross
-        hessian[np.ix_(right.columns, left.columns)] = cross.T
+        hessian[np.ix_(order, order)] = np.block([[dense(each) for each in row] for row in blocks])
         return hessian
 
     def quadratic_forms(self, matrix: Floats) -> Floats:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tariffopt_formulations.arrays import Floats
+from tariffopt_solvers.cells import FEW_LEVELS
 from tariffopt_solvers.clock import Clock
 from tariffopt_solvers.highs import PolytopeLP
 from tariffopt_solvers.ipopt import run_ipopt
@@ -15,8 +16,6 @@ from tariffopt_solvers.program import NumericalError, Outcome, Program
 from tariffopt_solvers.shortfall import meet_total
 
 _MOST_ROUNDS = 30
-FEW_LEVELS = 300
-"""With more, the simplex method finds the tight rows sooner than Ipopt or Newton steps do."""
 _INFEASIBLE = Outcome(None, math.inf)
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from importlib import import_module
 
 import numpy as np
+from scipy.sparse import tril
 
 from tariffopt_formulations.arrays import Floats, Ints
 from tariffopt_solvers.clock import Clock
@@ -56,7 +57,7 @@ class _Callbacks:
         self.limited = program.band != ANY_TOTAL
         self.lower = np.append(edge, [-np.inf] * self.limited)
         self.upper = np.append(np.full(len(edge), np.inf), [program.band[1]] * self.limited)
-        self._pairs = np.nonzero(np.tril(self._cells.hessian(start)))
+        self._pairs: tuple[Ints, ...] = tril(self._cells.hessian(start)).nonzero()
         self.iterations = 0
 
     def objective(self, x: Floats) -> float:

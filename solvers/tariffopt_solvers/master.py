@@ -62,7 +62,7 @@ class Master:
         u = x[: cells.levels]
         if cells.total(u) < _STEEPEST:
             hessian, base = cells.hessian(u), problem.columns[problem.base]
-            add_tangents(self.model, u, hessian.diagonal()[base], hessian[base])
+            add_tangents(self.model, u, hessian.diagonal()[base], csr_array(hessian[base]))
 
     def limit_objective(self, most: float) -> None:
         """Look only at points that could be as good as this."""

@@ -2,18 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array, diags_array, issparse, vstack
 
 from tariffopt_formulations.arrays import Floats
-from tariffopt_solvers.cells import indicator_rows
+from tariffopt_solvers.cells import dense, indicator_rows
+from tariffopt_solvers.multipliers import SparseQuadratic
 from tariffopt_solvers.polytope import Polytope
 from tariffopt_solvers.program import TOTAL_DUST, NumericalError, Outcome, Program
 from tariffopt_solvers.quadratic import Quadratic
 from tariffopt_solvers.solution import Reach
 
+_MOST_DENSE = 600
+"""Measured: with more unknowns, the sparse method is the quicker."""
 _MOST_STEPS = 200
 _LONGEST_STEP = 3.0
 _STATIONARY = 1e-11
@@ -51,6 +55,7 @@ class Stepper:
 
     def guess_active(self, x: Floats) -> None:
         self.active = np.flatnonzero(self.matrix @ x - self.edge < 1e-6).tolist()
+        self.duals = np.zeros(len(self.active))
 
     def shortfall(self, x: Floats) -> float:
         """The most by which a point breaks a row."""
@@ -59,14 +64,14 @@ class Stepper:
             self._read_rows()
         return float((self.edge - self.matrix @ x).max())
 
-    def step(self, x: Floats, hessian: Floats, gradient: Floats) -> Floats:
+    def step(self, x: Floats, hessian: Any, gradient: Floats) -> Floats:
         """The d that minimises gradient @ d + d @ hessian @ d / 2 with x + d in the polytope."""
         basis = self.basis
         if not basis.shape[1]:
             if self.shortfall(x) > 1e-9:
                 raise ContradictionError("the fixed values break a rule")
             return np.zeros(len(x))
-        quadratic = Quadratic(basis.T @ (basis.T @ hessian).T, basis.T @ gradient)
+        quadratic = self._quadratic(basis.T @ (basis.T @ hessian).T, basis.T @ gradient)
         while True:
             if self._known < len(self.polytope.working):
                 self._read_rows()
@@ -77,6 +82,14 @@ class Stepper:
             if not self.polytope.grow(x + step):
                 self.active, self.duals = quadratic.active, quadratic.duals
                 return step
+
+    def _quadratic(self, hessian: Any, gradient: Floats) -> Quadratic | SparseQuadratic:
+        if len(gradient) <= _MOST_DENSE:
+            return Quadratic(dense(hessian), gradient)
+        outside = np.ones(self.basis.shape[0])
+        outside[self.polytope.cells.largest] = 0.0
+        large = abs(self.basis).T @ outside == 0
+        return SparseQuadratic(csr_array(hessian), gradient, large, self.duals)
 
     def least_change(self, x: Floats, gradient: Floats) -> float:
         """A lower bound on gradient @ (y - x) over the polytope, from the last step's duals."""
@@ -195,6 +208,7 @@ class Newton:
         return length
 
 
-def _firm(hessian: Floats, floor: float) -> Floats:
+def _firm(hessian: Any, floor: float) -> Any:
     """A Hessian made definite. The addition slows a step, but does not move the optimum."""
-    return hessian + np.diag(1e-7 * hessian.diagonal() + floor)
+    addition = 1e-7 * hessian.diagonal() + floor
+    return hessian + (diags_array(addition) if issparse(hessian) else np.diag(addition))

@@ -2,14 +2,16 @@
 
 import math
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array, eye_array, hstack
 
 from tariffopt_formulations import Bounds, Problem, Values
 from tariffopt_formulations.arrays import Floats, Mask
 from tariffopt_formulations.grid import Ladder, anchored_factors
 from tariffopt_formulations.model import deviance_terms
+from tariffopt_solvers.cells import dense
 from tariffopt_solvers.newton import Stepper
 from tariffopt_solvers.program import NumericalError, Program
 
@@ -29,25 +31,36 @@ def settle(program: Program, x: Floats) -> Floats:
     free = polytope.lower < polytope.upper
     extreme = np.arange(len(x)) >= levels
     empty = free & ~extreme & (hessian.diagonal() == 0)
-    flat = _flat_directions(hessian, free)
-    if empty.any() or flat.shape[1] - extreme.sum() > _rebasings(program.problem, free):
+    flat = _flat_directions(hessian, free & ~extreme & ~empty, program.cells.largest)
+    if empty.any() or flat.shape[1] > _rebasings(program.problem, free):
         problem = program.problem
         base, wanted, wish = problem.columns[problem.base], ~extreme, np.zeros(len(x))
         wanted[base], wish[base] = empty[base], math.log(problem.total / problem.weights.sum())
-        x = _nearest(program, x, flat, wish, wanted)
+        x = _nearest(program, x, hstack([flat, _units(empty | extreme)]), wish, wanted)
     for _ in range(2 * empty.any()):
-        x = _nearest(program, x, np.eye(len(x))[:, empty | extreme], _wishes(program, x), empty)
+        x = _nearest(program, x, _units(empty | extreme), _wishes(program, x), empty)
     return x
 
 
-def _flat_directions(hessian: Floats, free: Mask) -> Floats:
-    """A basis of the moves that change no premium of a cell with weight."""
-    size = np.sqrt(np.where(hessian.diagonal() > 0, hessian.diagonal(), 1.0))[free]
-    curvatures, vectors = np.linalg.eigh(hessian[np.ix_(free, free)] / np.outer(size, size))
-    flat = np.linalg.qr(vectors[:, curvatures < 1e-11] / size[:, None])[0]
-    basis = np.zeros((len(free), flat.shape[1]))
-    basis[free] = flat
-    return basis
+def _flat_directions(hessian: Any, movable: Mask, largest: slice) -> csr_array:
+    """A basis of the moves of these levels that change no premium of a cell with weight.
+
+    The largest factor's block is diagonal, so its moves follow from those of the rest.
+    """
+    own = largest.start + np.flatnonzero(movable[largest])
+    rest, diagonal = np.setdiff1d(np.flatnonzero(movable), own), hessian.diagonal()
+    cross = hessian[own][:, rest]
+    follow, size = diags_array(1 / diagonal[own]) @ cross, np.sqrt(diagonal[rest])
+    reduced = dense(hessian[rest][:, rest] - cross.T @ follow)
+    curvatures, vectors = np.linalg.eigh(reduced / np.outer(size, size))
+    flat = vectors[:, curvatures < 1e-11] / size[:, None]
+    basis = np.zeros((len(movable), flat.shape[1]))
+    basis[np.append(rest, own)] = np.linalg.qr(np.vstack([flat, -(follow @ flat)]))[0]
+    return csr_array(np.where(abs(basis) < 1e-13, 0.0, basis))
+
+
+def _units(chosen: Mask) -> Any:
+    return eye_array(len(chosen), format="csr")[:, chosen]
 
 
 def _rebasings(problem: Problem, free: Mask) -> int:
@@ -55,12 +68,12 @@ def _rebasings(problem: Problem, free: Mask) -> int:
     return sum(movable) - 1 if movable[problem.base] else 0
 
 
-def _nearest(program: Program, x: Floats, basis: Floats, wish: Floats, wanted: Mask) -> Floats:
+def _nearest(program: Program, x: Floats, basis: Any, wish: Floats, wanted: Mask) -> Floats:
     weights = np.where(wanted, 1.0, 1e-10)
     # A tie that cannot be settled is still an optimum.
     with suppress(NumericalError):
-        stepper = Stepper(program.polytope, csr_array(np.where(abs(basis) < 1e-13, 0.0, basis)))
-        x = x + stepper.step(x, np.diag(weights), wanted * (x - wish))
+        stepper = Stepper(program.polytope, csr_array(basis))
+        x = x + stepper.step(x, diags_array(weights), wanted * (x - wish))
     return program.rebased(x)
 
 

@@ -8,10 +8,11 @@ from typing import Literal, get_args
 
 from tariffopt_formulations import Problem, ProblemError, Values
 from tariffopt_formulations.arrays import Floats
+from tariffopt_solvers.cells import FEW_LEVELS
 from tariffopt_solvers.checking import check
 from tariffopt_solvers.clock import Clock
 from tariffopt_solvers.conflicts import find_conflict
-from tariffopt_solvers.continuous import FEW_LEVELS, by_highs, by_ipopt, solve_again, with_total
+from tariffopt_solvers.continuous import by_highs, by_ipopt, solve_again, with_total
 from tariffopt_solvers.explaining import Explanation
 from tariffopt_solvers.grid.search import GridSearch
 from tariffopt_solvers.ipopt import ipopt_available

@@ -22,7 +22,7 @@ from tariffopt_formulations import (
     Same,
 )
 from tariffopt_solvers import continuous, ipopt_available, solve
-from tariffopt_solvers.cells import Cells
+from tariffopt_solvers.cells import Cells, dense
 from tariffopt_solvers.clock import Clock
 from tariffopt_solvers.ipopt import run_ipopt
 from tariffopt_solvers.program import NumericalError, Program
@@ -90,7 +90,7 @@ def test_derivatives_equal_those_of_the_design_matrix(sizes):
     assert cells.logs(u) == pytest.approx(design @ u)
     assert cells.total(u) == pytest.approx(shares.sum())
     assert cells.gradient(u) == pytest.approx(design.T @ shares)
-    assert np.allclose(cells.hessian(u), design.T @ (shares[:, None] * design), atol=1e-15)
+    assert np.allclose(dense(cells.hessian(u)), design.T @ (shares[:, None] * design), atol=1e-15)
 
 
 @pytest.mark.parametrize("unit", [1e-3, 1e6])

@@ -12,6 +12,7 @@ from scipy.linalg import solve_triangular
 from tariffopt_formulations import Problem
 from tariffopt_formulations.arrays import Floats, Ints
 from tariffopt_formulations.outer import state_curvature
+from tariffopt_solvers.cells import dense
 from tariffopt_solvers.master import Master
 from tariffopt_solvers.program import Program
 
@@ -77,6 +78,7 @@ def _cholesky(hessian: Floats, problem: Problem) -> tuple[Floats, Ints]:
 
     The largest factor goes first: its block is diagonal, so its rows stay sparse.
     """
+    hessian = dense(hessian)
     rest, rows, pivots = hessian.copy(), [], []
     for columns in sorted(problem.columns, key=lambda each: each.start - each.stop):
         for at in (columns.start + np.argsort(hessian.diagonal()[columns])).tolist():
