@@ -14,7 +14,7 @@ from tariffopt.errors import InputError
 from tariffopt.loss.design import choose_factors
 from tariffopt.loss.families import Link, NegativeBinomial, PowerFamily
 from tariffopt.loss.glm import Glm
-from tariffopt.loss.observations import Observations, per_exposure
+from tariffopt.loss.observations import Observations, per_exposure, years_if_cells
 from tariffopt.loss.regression import Regression, fit_glm
 from tariffopt.settings.loss import ModelSettings
 
@@ -23,7 +23,6 @@ CountLaw = Literal["poisson", "overdispersed_poisson", "negative_binomial"]
 POISSON = PowerFamily(1)
 
 _LEAST_DISPERSION = 1e-6
-_YEARS_OF_A_POLICY = 5.0
 _MOST_ROUNDS = 100
 
 
@@ -103,7 +102,7 @@ def _negative_binomial(
             "Claim counts vary no more than Poisson counts do, so the negative binomial model is "
             "the Poisson model.",
         )
-    if heterogeneity and (average := rows.exposure.mean()) > _YEARS_OF_A_POLICY:
+    if heterogeneity and (average := years_if_cells(portfolio)):
         warnings += (
             f"The rows average {average:,.0f} policy-years and look like cells, but the negative "
             "binomial takes each for one policy, and so understates a cell's variance. For cells, "

@@ -60,7 +60,6 @@ class WithLargeClaims(LossModel):
     within_claims: bool
     """Whether the law adds the excess to a claim's size, or as a compound loss of its own."""
     cell_means: Floats
-    capped_cost: float
     warnings: tuple[str, ...] = ()
 
     def moments(self, codes: Ints) -> Moments:
@@ -108,7 +107,7 @@ class WithLargeClaims(LossModel):
     def bootstrap_totals(self, volume: Floats, replicates: int, rng: np.random.Generator) -> Floats:
         """Each replicate resamples the excesses, and draws a year's from what it got."""
         bunching, amounts = self.excess.bunching(0), self.excess.amounts
-        years = volume @ self.cell_means / self.capped_cost
+        years = self.load * (volume @ self.cell_means) / amounts.sum()
         large = [
             rng.poisson(years * rng.poisson(1 / bunching, len(amounts))) @ amounts
             for _ in range(replicates)
@@ -138,7 +137,7 @@ def spread_excess(
             f"loss.large_claim_threshold = {excess.threshold:,.6g} caps {share:.0%} of the claims, "
             "which hides real differences in severity. It is meant for the largest few.",
         )
-    return WithLargeClaims(capped, excess, load, bunching, within, means, cost, warnings)
+    return WithLargeClaims(capped, excess, load, bunching, within, means, warnings)
 
 
 def _all_paid(claims: Claims) -> bool:

@@ -7,6 +7,9 @@ import numpy as np
 from tariffopt.arrays import Floats, Ints, Mask
 from tariffopt.data.portfolio import Claims, Portfolio
 
+_YEARS_OF_A_POLICY = 5.0
+_CLAIMS_OF_A_POLICY = 5.0
+
 
 @dataclass(frozen=True)
 class Observations:
@@ -45,3 +48,24 @@ def per_claim(codes: Ints, cell: Ints, count: Floats, amount: Floats) -> Observa
     cells, group = np.unique(cell, return_inverse=True)
     sums = (np.bincount(group, values) for values in (count, amount, count**0, amount**2 / count))
     return Observations(codes[cells], *(values.astype(float) for values in sums))
+
+
+def development(claims: Claims) -> float:
+    """All claims over those paid: what the cost grows by if open claims cost what paid ones did."""
+    return max(1.0, float(claims.count.sum() / max(claims.paid_count.sum(), 1.0)))
+
+
+def years_if_cells(portfolio: Portfolio) -> float:
+    """The average exposure of a row, if that is too much for single policies; else 0."""
+    years = float(portfolio.exposure.sum() / portfolio.policies.sum())
+    return years if years > _YEARS_OF_A_POLICY else 0.0
+
+
+def claims_are_summed(portfolio: Portfolio, claims: Claims) -> bool:
+    """Whether a row's amount is as a rule that of many policies' claims.
+
+    Counts may be missing, but long rows that nearly all have a claim tell the same.
+    """
+    usual = claims.exposure.sum() > portfolio.exposure.sum() / 2
+    long = claims.exposure.mean() > _YEARS_OF_A_POLICY
+    return bool((usual and long) or claims.count.mean() > _CLAIMS_OF_A_POLICY)

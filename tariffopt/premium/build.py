@@ -1,5 +1,6 @@
 """From a fitted loss model to each rated cell's target premium."""
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -8,6 +9,7 @@ from tariffopt.arrays import Floats
 from tariffopt.data.portfolio import Portfolio
 from tariffopt.errors import InputError, listing
 from tariffopt.loss.model import LossModel
+from tariffopt.loss.observations import years_if_cells
 from tariffopt.premium import levels, per_policy, segments
 from tariffopt.premium.cells import (
     Cells,
@@ -18,9 +20,9 @@ from tariffopt.premium.cells import (
 )
 from tariffopt.premium.risks import Priced, Risks
 from tariffopt.premium.targets import RiskTotal, Targets
-from tariffopt.premium.total import HERE, YEARS_OF_A_POLICY
+from tariffopt.premium.total import HERE
 from tariffopt.premium.total import risk_total as find_risk_total
-from tariffopt.settings.premium import PremiumSettings
+from tariffopt.settings.premium import SEGMENT_PRINCIPLES, PremiumSettings
 from tariffopt.wording import money
 from tariffopt.workers import Workers
 
@@ -117,11 +119,19 @@ def _setting_warnings(portfolio: Portfolio, settings: PremiumSettings) -> Iterat
         keys = listing(f"premium.{key}" for key in unused)
         total = " with this total" if settings.total else ""
         yield f'"{settings.principle}"{total} does not use {keys}.'
-    years = portfolio.exposure.sum() / portfolio.policies.sum()
-    if settings.volume == "policies" and years > YEARS_OF_A_POLICY:
+    if settings.volume == "policies" and (years := years_if_cells(portfolio)):
         yield (
             'premium.volume = "policies" counts each row as one policy-year, but the rows average '
             f"{years:,.0f} years and look like cells."
+        )
+    total = settings.total
+    pooled = total.method is not None if total else settings.principle in SEGMENT_PRINCIPLES
+    if pooled and (periods := len(portfolio.periods)) > 1:
+        yield (
+            f"The loading pools the risk of all {periods:,} periods as one book of "
+            f"{volume_of(portfolio, settings.volume).sum():,.0f} policy-years. A book of one "
+            f"period's size needs about {math.sqrt(periods):.1f} times as much loading on each "
+            "policy for the same safety."
         )
 
 

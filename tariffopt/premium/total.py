@@ -8,10 +8,12 @@ from statistics import NormalDist
 import numpy as np
 
 from tariffopt.arrays import Floats
-from tariffopt.data.portfolio import Portfolio
+from tariffopt.data.portfolio import Claims, Portfolio
 from tariffopt.errors import InputError
+from tariffopt.loss.combined import CombinedLoss
 from tariffopt.loss.model import LossModel
-from tariffopt.premium.cells import observed_cells, volume_of
+from tariffopt.loss.observations import development, years_if_cells
+from tariffopt.premium.cells import observed_cells, sum_by, volume_of
 from tariffopt.premium.risks import Risks
 from tariffopt.premium.targets import RiskTotal
 from tariffopt.settings.premium import PremiumSettings, TotalSettings
@@ -25,8 +27,6 @@ _BATCH = 500
 """Replicates to a random stream. Fixed, so that the number of workers changes nothing."""
 
 _FEW_IN_TAIL = 10
-YEARS_OF_A_POLICY = 5.0
-"""Rows that average more exposure than this are taken for cells, not policies."""
 
 _Draw = Callable[[int, np.random.Generator], Floats]
 
@@ -92,29 +92,36 @@ class _Resample:
 
 def _resampler(portfolio: Portfolio, model: LossModel, key: str) -> _Resample:
     claims, policies = portfolio.claims, round(portfolio.policies.sum())
-    if claims is None or not claims.amount.any():
+    named = [c for c in model.components if c.name] if isinstance(model, CombinedLoss) else []
+    lacking = any(component.name not in portfolio.components for component in named)
+    if claims is None or not claims.amount.any() or lacking:
         raise InputError(
-            f"premium.total.{key} rests on the observed claims, and the study has none. Name "
-            'data.claim_amount, or use the method "normal" on the moments of the model.'
+            f"premium.total.{key} rests on the observed claims, and the study has none"
+            f"{' for a component. Name its ' if lacking else '. Name data.'}claim_amount, or use "
+            'the method "normal" on the moments of the model.'
         )
-    if (years := portfolio.exposure.sum() / policies) > YEARS_OF_A_POLICY:
+    if years := years_if_cells(portfolio):
         raise InputError(
             f"premium.total.{key} rests on single policies, but these rows average {years:,.0f} "
             'policy-years and look like cells. Use "bootstrap", or "normal" on the moments of the '
             "model."
         )
-    growth, fixed = _growth(portfolio, model), model.fixed_cost * portfolio.exposure.sum()
-    # Open claims will cost what paid ones did.
-    development = max(1.0, claims.count.sum() / max(claims.paid_count.sum(), 1.0))
-    costs = development * growth[claims.cell] * claims.amount
+    # Each component has its own open claims and its own inflation.
+    parts = [(portfolio.components[c.name], c.model, c.scale) for c in named]
+    parts = parts or [(claims, model, 1.0)]
+    rows = np.concatenate([own.row for own, _, _ in parts])
+    each = [scale * _future_costs(portfolio, own, fit) for own, fit, scale in parts]
+    costs = sum_by(np.unique(rows, return_inverse=True)[1], np.concatenate(each))
+    fixed = model.fixed_cost * portfolio.exposure.sum()
     # Sorted, so that the draws do not depend on the order of the file's rows.
     return _Resample(np.sort(costs[costs > 0]), policies, fixed)
 
 
-def _growth(portfolio: Portfolio, model: LossModel) -> Floats:
-    """What inflation, trend and costs make of a unit of observed claims in each cell."""
+def _future_costs(portfolio: Portfolio, claims: Claims, model: LossModel) -> Floats:
+    """What open claims, inflation, trend and variable costs make of each row's observed cost."""
     mean, cost = model.moments(portfolio.codes).mean, model.fitted_cost(portfolio.codes)
-    return np.divide(mean - model.fixed_cost, cost, out=np.ones(len(cost)), where=cost > 0)
+    growth = np.divide(mean - model.fixed_cost, cost, out=np.ones(len(cost)), where=cost > 0)
+    return development(claims) * growth[claims.cell] * claims.amount
 
 
 def _batch(draw: _Draw, batch: tuple[int, np.random.SeedSequence]) -> Floats:

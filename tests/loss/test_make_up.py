@@ -6,11 +6,17 @@ import pytest
 from pydantic import ValidationError
 
 from tariffopt.errors import InputError
+from tariffopt.premium.build import build_targets
+from tariffopt.premium.total import risk_total
 from tariffopt.settings.loss import LossSettings
-from tests.loss.builders import all_cells, fit, law_moments, simulate
+from tariffopt.settings.premium import PremiumSettings
+from tests.loss.builders import COLUMNS, FACTORS, all_cells, fit, law_moments, simulate
 
 FRAME = simulate()
 EXPOSURE = {"exposure": "years"}
+AMOUNTS = EXPOSURE | {"claim_amount": "amount"}
+OPEN = {"claims_without_amount": "open"}
+THIN_CELLS = FRAME.groupby([*FACTORS, FRAME.index % 16]).sum().reset_index(FACTORS)
 INJURY = simulate(1, rate=0.1)
 BOTH = FRAME.assign(injuries=INJURY["count"], injury=INJURY.amount * 9)
 COMPONENTS = [
@@ -180,3 +186,74 @@ def test_contradictory_keys_are_refused(keys, message):
 def test_settings_survive_being_dumped_whole():
     settings = LossSettings(components=COMPONENTS, fixed_cost=3)
     assert LossSettings(**settings.model_dump()) == settings
+
+
+def half_open(amount):
+    return amount.where(np.arange(len(amount)) % 2 == 0, 0.0)
+
+
+def test_the_bootstrap_gives_open_claims_their_share_of_large_ones():
+    frame = FRAME.assign(amount=half_open(FRAME.amount))
+    portfolio, model = fit(frame, data=COLUMNS | OPEN, large_claim_threshold=2000)
+    totals = model.bootstrap_totals(portfolio.exposure, 400, np.random.default_rng(0))
+    expected = portfolio.exposure @ model.moments(portfolio.codes).mean
+    assert totals.mean() == pytest.approx(expected, rel=0.015)
+
+
+def test_observed_costs_grow_by_their_own_components_open_claims_and_inflation():
+    frame = BOTH.assign(injury=half_open(BOTH.injury))
+    portfolio, model = fit(frame, data=EXPOSURE | OPEN, components=COMPONENTS, fixed_cost=5.0)
+    development = frame.injuries.sum() / frame.injuries[frame.injury > 0].sum()
+    cost = 1.03 * frame.amount + development * frame.injury
+    expected = cost.sum() + 5 * frame.years.sum() + 2.5758293 * cost.std() * np.sqrt(len(cost))
+    settings = PremiumSettings(total={"method": "normal", "moments": "observed"})
+    assert risk_total(portfolio, model, settings).amount == pytest.approx(expected)
+
+
+def test_observed_costs_need_the_claims_of_every_component():
+    parts = [COMPONENTS[0], {"name": "storm", "model": "given", "mean": "injury"}]
+    portfolio, model = fit(BOTH, data=EXPOSURE, components=parts)
+    with pytest.raises(InputError, match="none for a component"):
+        risk_total(portfolio, model, PremiumSettings(total={"method": "resample"}))
+
+
+def test_open_claims_do_not_hide_a_model_that_is_too_low():
+    frame = FRAME.assign(amount=half_open(FRAME.amount))
+    frame["mean"] = frame.amount.sum() / frame.years.sum()
+    (warning,) = fit(frame, data=COLUMNS | OPEN, model="given", mean="mean")[1].warnings
+    assert "at the average paid claim, the cost would be" in warning
+
+
+@pytest.mark.parametrize(
+    ("data", "loss", "doubt"),
+    [
+        (AMOUNTS, {}, "each amount is taken for one claim"),
+        (AMOUNTS, {"model": "tweedie", "large_claim_threshold": 9000}, "each row's whole amount"),
+        (COLUMNS, {"large_claim_threshold": 9000}, "each row's average claim"),
+    ],
+)
+def test_what_needs_single_claims_is_doubted_on_cells(data, loss, doubt):
+    assert any(doubt in warning for warning in fit(THIN_CELLS, data=data, **loss)[1].warnings)
+    assert not any("look like cells" in said for said in fit(FRAME, data=data, **loss)[1].warnings)
+
+
+@pytest.mark.parametrize("data", [COLUMNS, AMOUNTS])
+def test_two_parts_are_refused_on_cells_with_few_claims_each(data):
+    with pytest.raises(InputError, match="look like cells"):
+        fit(THIN_CELLS, data=data, model="two_part")
+
+
+@pytest.mark.parametrize(
+    ("premium", "warned"),
+    [
+        ({"principle": "collective"}, True),
+        ({"total": {"method": "normal"}}, True),
+        ({"principle": "collective", "total": {"amount": 2e6}}, False),
+        ({"loading": 0.1}, False),
+    ],
+)
+def test_a_loading_that_pools_several_periods_says_so(premium, warned):
+    frame = FRAME.assign(year=2021 + FRAME.index % 4)
+    portfolio, model = fit(frame, data=COLUMNS | {"period": "year"})
+    said = build_targets(portfolio, model, PremiumSettings(**premium)).warnings
+    assert any("all 4 periods" in each and "2.0 times" in each for each in said) == warned

@@ -10,6 +10,7 @@ import pandas as pd
 from tariffopt.data.portfolio import Claims, Portfolio
 from tariffopt.errors import InputError, listing
 from tariffopt.loss.design import choose_factors
+from tariffopt.loss.observations import claims_are_summed
 from tariffopt.loss.severity import SizeLaw, fit_severity
 from tariffopt.loss.two_part.basis import named_basis
 from tariffopt.loss.two_part.bootstrap import Bootstrap
@@ -30,7 +31,6 @@ _log = logging.getLogger(__name__)
 EXACT_CELLS = 100
 """Up to this many cells, each gets a regression at its own level; more share a grid of levels."""
 
-_MOST_CLAIMS_IN_A_ROW = 5.0
 _GLMS: Mapping[str, SizeLaw] = {"gamma": "gamma", "inverse_gaussian": "inverse_gaussian"}
 
 
@@ -47,7 +47,7 @@ class _Part:
 
 def fit_two_part(portfolio: Portfolio, claims: Claims, settings: ModelSettings) -> TwoPart:
     """The exposure-adjusted logit, and the chosen model of the positive costs."""
-    _refuse_summed_rows(claims)
+    _refuse_summed_rows(portfolio, claims)
     _log.info("Fitting the probability of a claim")
     probability = fit_probability(portfolio, claims, settings)
     costs = _yearly_costs(portfolio, claims, probability)
@@ -87,12 +87,12 @@ def _glm_law(settings: ModelSettings) -> SizeLaw | None:
     return _GLMS.get(settings.severity) or settings.mean_severity or default
 
 
-def _refuse_summed_rows(claims: Claims) -> None:
-    if (average := claims.count.sum() / np.count_nonzero(claims.count)) > _MOST_CLAIMS_IN_A_ROW:
+def _refuse_summed_rows(portfolio: Portfolio, claims: Claims) -> None:
+    if claims_are_summed(portfolio, claims):
         raise InputError(
             'loss.model = "two_part" needs one row a policy, but the rows that have claims have '
-            f"{average:,.1f} on average, so they look like cells already summed. Use "
-            '"frequency_severity" or "tweedie".'
+            f"{claims.count.mean():,.1f} in {claims.exposure.mean():,.1f} policy-years on average, "
+            'so they look like cells already summed. Use "frequency_severity" or "tweedie".'
         )
 
 
