@@ -72,7 +72,8 @@ class _Finder:
         values = np.clip(np.array(numbers), -1e100, 1e100).T
         terms = np.nan_to_num(values)
         terms = np.vstack([terms.T, terms.any(axis=1)]).T
-        before, self._sums = self._sums, np.asarray(self._sums + terms.sum(axis=0), float)
+        before = self._sums.copy()
+        self._sums += terms.sum(axis=0)
         # The first subtotal adds up all above it, which few other rows do.
         if self._look is None and (terms[:, :-1] < before[:-1] / 2).all():
             return table
@@ -89,7 +90,7 @@ class _Finder:
                 "other lines, but is not the sum of the rows above it. Delete the subtotals."
             )
         self._look, self._starts = look, trial.starts
-        self._sums = self._sums - terms[trial.hits].sum(axis=0)
+        self._sums -= terms[trial.hits].sum(axis=0)
         self.lines += table.lines[trial.hits].tolist()
         return table.take(np.delete(np.arange(len(table)), trial.hits))
 
