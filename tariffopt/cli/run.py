@@ -82,9 +82,11 @@ def _run_alone(study: "Study", out: Path, jobs: int, scheduler: str | None) -> N
 
 def _run_scenarios(study: "Study", out: Path, jobs: int, scheduler: str | None) -> None:
     from tariffopt.cli.summary import show_scenarios
+    from tariffopt.scenarios.run import run_scenarios
+    from tariffopt.workers import Workers
 
     with progress(), _libraries_uncollected():
-        table = study.run_scenarios(out=out, jobs=jobs, scheduler=scheduler)
+        table = run_scenarios(study, None, None, out, Workers(jobs, scheduler))
     show_scenarios(table)
     warn(table.attrs["warnings"])
     lost = table[table["exit_code"] > 0]

@@ -5,7 +5,13 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Strict, model_validator
 
-UNSET = object()
+
+class _Unset:
+    def __repr__(self) -> str:
+        return "none"
+
+
+UNSET = _Unset()
 """What an override leaves of a key that it removes, so that a misspelt one is still noticed."""
 
 

@@ -94,7 +94,7 @@ def _assign(table: Tree, parts: Sequence[str], value: Any, above: str) -> None:
 
 def _refuse_twin(name: str, factors: Tree) -> None:
     """Columns are found whatever their case, so this would rate one column twice."""
-    if twins := [other for other in factors if other.casefold() == name.casefold()]:
+    if twins := [other for other in factors if str(other).casefold() == name.casefold()]:
         raise UnknownKeyError(f'There is no factor "{name}". {suggestion(name, twins)}')
 
 
@@ -111,7 +111,7 @@ def _descend(table: Tree, name: str, rest: Sequence[str], value: Any, key: str) 
     if not isinstance(inner, dict):
         raise UnknownKeyError(f"{key} is a value, not a table; set {key} itself.")
     known = list(inner)
-    changes = [(rest, value)] if rest else [([k], v) for k, v in value.items()]
+    changes = [(rest, value)] if rest else [([str(k)], v) for k, v in value.items()]
     for parts, item in changes:
         if len(parts) == 1 and not _means_unset(parts[0], item):
             _drop_alternatives(inner, f"{key}.{parts[0]}")

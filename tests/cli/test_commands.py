@@ -81,7 +81,8 @@ def test_a_level_that_the_tariff_lacks_names_its_rows_and_nothing_is_written(sol
     tariff = (
         Study.from_toml(solved / "study.toml", set={"factors.Zone.unseen": "west"}).run().tariff
     )
-    assert list(tariff.price(new)) == list(tariff.price(new.replace("nort", "west")))
+    with pytest.warns(UserWarning, match="nort"):
+        assert list(tariff.price(new)) == list(tariff.price(new.replace("nort", "west")))
 
 
 def test_sql_prints_the_expression_that_the_run_wrote(solved):

@@ -83,6 +83,7 @@ def test_a_newer_release_s_results_are_not_replaced(tmp_path):
     assert run.stderr.count("Upgrade") == 1
 
 
+@pytest.mark.filterwarnings("ignore:.*priced as its unseen level")
 def test_a_damaged_tariff_gives_a_tariff_or_a_message(tmp_path):
     original, rng = (SAMPLES[-1] / "tariff.json").read_text(), np.random.default_rng(0)
     tokens = list(re.finditer(r'"[^"]*"|[\d.]+|null|true|false|\[\]|\{\}', original))

@@ -140,6 +140,11 @@ def test_an_override_that_cannot_mean_what_it_says_is_refused(overrides, message
         policy_study().replace(overrides)
 
 
+def test_a_period_given_as_a_number_is_the_same_period():
+    study = policy_study().replace({"data": {"period": "Year", "period_factors": {2023: 1.1}}})
+    assert study.replace({"data.period_factors": {2023: None}}).data.period_factors == {}
+
+
 def test_a_column_called_method_displaces_no_other_filter():
     study = policy_study().replace({"data.keep.amount": [1], "data.keep.method": ["card"]})
     assert list(study.data.keep) == ["amount", "method"]
