@@ -5,6 +5,7 @@ they would take thousands of rounds to show that cost; squares show all of it in
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -39,11 +40,12 @@ class Curvature:
 
         A cell whose log premium falls by at most r keeps the share kept(r) of its curvature. The
         budget limits r through the cell's leverage, and each bound on r gives a better one.
-        ``falls`` are limits on r that are known already.
+        ``falls`` are limits on r that are known already, beside the cells' own lower limits.
         """
         cells, centre = program.cells, x[: program.cells.levels]
         root, pivots = _cholesky(cells.hessian(centre), program.problem)
         leverage = _leverage(program, root, pivots)
+        falls = np.minimum(falls, cells.logs(centre) - program.polytope.edges.get(1.0, -np.inf))
         share = _kept(np.minimum(falls, 1.0 + budget * leverage.max()))
         leverage /= share.min()
         for _ in range(_ROUNDS):
@@ -73,7 +75,7 @@ def _kept(fall: Floats) -> Floats:
     return 2 * (np.expm1(-fall) + fall) / fall**2
 
 
-def _cholesky(hessian: Floats, problem: Problem) -> tuple[Floats, Ints]:
+def _cholesky(hessian: Any, problem: Problem) -> tuple[Floats, Ints]:
     """Rows whose squares add up to a semidefinite matrix, and the column that each one clears.
 
     The largest factor goes first: its block is diagonal, so its rows stay sparse.

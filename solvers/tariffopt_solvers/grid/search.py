@@ -223,8 +223,11 @@ class GridSearch:
         if self._best is not None:
             enough = master.to_cost(self._value - self._tolerance)
         small = len(space.ladders) <= _FEW_CHOICES
+        # The gap is shared between the MILP and the error of its cuts. The last digit of `cheapest`
+        # costs few nodes, and far fewer than a second MILP.
+        gap *= 0.1 if small and not self._program.gain.any() else 0.8
         found = master.highs.branch(
-            master.binaries(), self._clock, 0.8 * UNIT * gap, start, enough, small
+            master.binaries(), self._clock, UNIT * gap, start, enough, small
         )
         self._iterations += found.nodes
         self._bound = max(self._bound, min(master.to_objective(found.bound), self._value))
