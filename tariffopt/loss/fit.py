@@ -63,11 +63,6 @@ def _fit_model(portfolio: Portfolio, claims: Claims, part: ModelSettings) -> Los
         from tariffopt.credibility.loss import fit_credibility_loss
 
         return fit_credibility_loss(portfolio, _with_open_claims(claims), part)
-    if shrunk := [f.name for f in portfolio.factors if f.credibility and part.uses(f.name)]:
-        raise InputError(
-            f'factors.{shrunk[0]}.credibility does not work with loss.model = "two_part". Use '
-            '"frequency_severity" or "tweedie", or merge its thin levels with groups instead.'
-        )
     from tariffopt.loss.two_part import fit_two_part
 
     return fit_two_part(portfolio, claims, part)

@@ -107,10 +107,10 @@ class Glm:
             [self.design.table(self.part, estimates, errors), *tables], ignore_index=True
         )
 
-    def structure(self) -> dict[str, float]:
-        """The credibility factors' structure parameters, by name."""
+    def structure(self, prefix: str = "") -> dict[str, float]:
+        """The credibility factors' structure parameters, by default under the part's name."""
         return {
-            f"{self.part}_{shrunk.factor.name}_{name}_variance": value
+            f"{prefix or self.part}_{shrunk.factor.name}_{name}_variance": value
             for shrunk in self.shrinkage
             for name, value in (("within", shrunk.within), ("between", shrunk.between))
         }

@@ -107,7 +107,7 @@ class WithLargeClaims(LossModel):
     def bootstrap_totals(self, volume: Floats, replicates: int, rng: np.random.Generator) -> Floats:
         """Each replicate resamples the excesses, and draws a year's from what it got."""
         bunching, amounts = self.excess.bunching(0), self.excess.amounts
-        years = self.load * (volume @ self.cell_means) / amounts.sum()
+        years = self.load * float(volume @ self.cell_means / amounts.sum())
         large = [
             rng.poisson(years * rng.poisson(1 / bunching, len(amounts))) @ amounts
             for _ in range(replicates)

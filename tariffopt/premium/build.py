@@ -124,8 +124,7 @@ def _setting_warnings(portfolio: Portfolio, settings: PremiumSettings) -> Iterat
             'premium.volume = "policies" counts each row as one policy-year, but the rows average '
             f"{years:,.0f} years and look like cells."
         )
-    total = settings.total
-    pooled = total.method is not None if total else settings.principle in SEGMENT_PRINCIPLES
+    pooled = settings.total.method if settings.total else settings.principle in SEGMENT_PRINCIPLES
     if pooled and (periods := len(portfolio.periods)) > 1:
         yield (
             f"The loading pools the risk of all {periods:,} periods as one book of "

@@ -126,10 +126,6 @@ def test_levels_that_differ_only_by_chance_get_no_credibility():
     assert any("town gets no credibility in the frequency model" in w for w in model.warnings)
 
 
-@pytest.mark.parametrize(
-    ("loss", "message"),
-    [({"model": "two_part"}, "two_part"), ({"severity_link": "inverse"}, 'severity_link = "log"')],
-)
-def test_models_that_cannot_shrink_are_refused(loss, message):
-    with pytest.raises(InputError, match=f"factors.town.credibility.*{message}"):
-        fit(towns(0, 20, 1000), SHRUNK, **loss)
+def test_a_link_that_does_not_multiply_is_refused():
+    with pytest.raises(InputError, match=r'factors.town.credibility.*severity_link = "log"'):
+        fit(towns(0, 20, 1000), SHRUNK, severity_link="inverse")

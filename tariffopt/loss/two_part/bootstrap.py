@@ -13,7 +13,7 @@ from tariffopt.loss.newton import maximise_batch
 from tariffopt.loss.severity import Severity
 from tariffopt.loss.two_part.binomials import Binomials
 from tariffopt.loss.two_part.outcomes import Tally, claim_probability
-from tariffopt.loss.two_part.probability import ClaimProbability
+from tariffopt.loss.two_part.probability import ClaimProbability, credibility_offset
 
 _GROUPS_TO_A_CELL = 16
 """Drawing for this many groups of policies costs about as much as refitting one cell."""
@@ -51,12 +51,12 @@ class Bootstrap:
         fit, outcomes = self.probability, self._tally.outcomes(claiming)
         refits, _ = maximise_batch(
             self._matrix,
-            outcomes.derivatives,
+            lambda linear, some: outcomes.derivatives(linear + self._offset, some),
             fit.coefficients,
             claiming.shape[1],
             covariance=fit.covariance,
         )
-        return special.expit(self._matrix.times(refits))
+        return special.expit(self._matrix.times(refits) + self._offset)
 
     @cached_property
     def claiming(self) -> Binomials:
@@ -71,7 +71,11 @@ class Bootstrap:
 
     @cached_property
     def _matrix(self) -> Matrix:
-        return self.probability.design.matrix(self.codes)
+        return self.probability.pilot.design.matrix(self.codes)
+
+    @cached_property
+    def _offset(self) -> Floats:
+        return credibility_offset(self.probability.pilot, self.codes)[:, None]
 
     @cached_property
     def _sizes(self) -> Refits:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,18 +12,19 @@ from tariffopt.data.portfolio import Claims, Portfolio
 from tariffopt.errors import InputError, listing
 from tariffopt.loss.design import choose_factors
 from tariffopt.loss.observations import claims_are_summed
-from tariffopt.loss.severity import SizeLaw, fit_severity
+from tariffopt.loss.severity import Severity, SizeLaw, fit_severity
 from tariffopt.loss.two_part.basis import named_basis
 from tariffopt.loss.two_part.bootstrap import Bootstrap
 from tariffopt.loss.two_part.curves import Curves, SeparateRegressions, crossing_warnings
 from tariffopt.loss.two_part.expectile import ExpectileEstimator
 from tariffopt.loss.two_part.functions import CoefficientFunctions, fit_functions, misfit_warnings
 from tariffopt.loss.two_part.generalized_gamma import fit_generalized_gamma
-from tariffopt.loss.two_part.model import Sizes, TwoPart
+from tariffopt.loss.two_part.model import Expectiles, Sizes, TwoPart
 from tariffopt.loss.two_part.outcomes import claim_probability
 from tariffopt.loss.two_part.probability import ClaimProbability, fit_probability
 from tariffopt.loss.two_part.quantile import QuantileEstimator
 from tariffopt.loss.two_part.quantile_size import quantile_size
+from tariffopt.loss.two_part.relative import relative_costs, scaled_expectiles, scaled_sizes
 from tariffopt.loss.two_part.sample import log_sample
 from tariffopt.settings.loss import ModelSettings
 
@@ -42,7 +44,7 @@ class _Part:
     figures: Mapping[str, float]
     warnings: tuple[str, ...]
     sizes: Sizes | None = None
-    expectiles: Curves | None = None
+    expectiles: Expectiles | None = None
 
 
 def fit_two_part(portfolio: Portfolio, claims: Claims, settings: ModelSettings) -> TwoPart:
@@ -53,11 +55,13 @@ def fit_two_part(portfolio: Portfolio, claims: Claims, settings: ModelSettings) 
     costs = _yearly_costs(portfolio, claims, probability)
     _log.info("Fitting claim severity")
     parts, bootstrap = [], None
+    law = _glm_law(settings)
+    severity = fit_severity(portfolio, costs, settings, law) if law else None
     if settings.severity not in _GLMS:
-        parts.append(_on_log_amounts(portfolio, costs, settings))
+        parts.append(_with_credibility(portfolio, costs, settings, severity))
     figures = {"probability_log_likelihood": probability.log_likelihood}
-    if law := _glm_law(settings):
-        severity = fit_severity(portfolio, costs, settings, law)
+    figures |= probability.pilot.structure("probability")
+    if severity:
         own = severity.coefficients(), severity.parameters(), severity.warnings
         parts.append(_Part(*own, severity.size))
         bootstrap = Bootstrap(probability, severity, portfolio.codes)
@@ -112,9 +116,35 @@ def _yearly_costs(portfolio: Portfolio, claims: Claims, probability: ClaimProbab
     return replace(claims, paid_count=once, amount=amount * paid, sizes=None, size_entry=None)
 
 
-def _on_log_amounts(portfolio: Portfolio, costs: Claims, settings: ModelSettings) -> _Part:
-    factors, paid = portfolio.factors, costs.amount > 0
+def _with_credibility(
+    portfolio: Portfolio, costs: Claims, settings: ModelSettings, severity: Severity | None
+) -> _Part:
+    """The fit on log amounts, with any credibility factors taken from a GLM."""
+    factors = portfolio.factors
     positions = choose_factors(factors, settings.severity_factors, "loss.severity_factors")
+    plain = [at for at in positions if not factors[at].credibility]
+    if plain == positions:
+        return _on_log_amounts(portfolio, costs, settings, plain)
+    glm = (severity or fit_severity(portfolio, costs, settings, "gamma")).glm
+    relative = relative_costs(glm, portfolio.codes[costs.cell], costs.amount)
+    part = _on_log_amounts(portfolio, replace(costs, amount=relative), settings, plain)
+    # A likelihood of the relative costs could not be compared with another model's.
+    figures = {name: value for name, value in part.figures.items() if "likelihood" not in name}
+    # A GLM that gives the moments lists the relativities itself.
+    tables = [] if severity else [shrunk.table(glm.part) for shrunk in glm.shrinkage]
+    return _Part(
+        pd.concat([part.table, *tables], ignore_index=True),
+        figures | glm.structure(),
+        part.warnings + tuple(text for each in glm.shrinkage for text in each.warnings(glm.part)),
+        partial(scaled_sizes, glm, part.sizes) if part.sizes else None,
+        partial(scaled_expectiles, glm, part.expectiles) if part.expectiles else None,
+    )
+
+
+def _on_log_amounts(
+    portfolio: Portfolio, costs: Claims, settings: ModelSettings, positions: list[int]
+) -> _Part:
+    factors, paid = portfolio.factors, costs.amount > 0
     sample = log_sample(factors, positions, portfolio.codes[costs.cell[paid]], costs.amount[paid])
     warnings = sample.design.warnings("severity")
     if settings.severity == "generalized_gamma":
@@ -132,7 +162,7 @@ def _on_log_amounts(portfolio: Portfolio, costs: Claims, settings: ModelSettings
     warnings += sample.thin_warnings(kind, shared_shape=settings.severity != kind)
     warnings += crossing_warnings(curves, portfolio, kind)
     if kind == "expectile":
-        return _Part(curves.table(), {}, warnings, expectiles=curves)
+        return _Part(curves.table(), {}, warnings, expectiles=curves.amount)
     size = quantile_size(curves, sample)
     if isinstance(curves, CoefficientFunctions):
         warnings += misfit_warnings(curves, sample)

@@ -11,11 +11,12 @@ from tariffopt.errors import InputError
 from tariffopt.loss.law import ClaimSize, Compound, LossLaw
 from tariffopt.loss.model import LossModel, Moments
 from tariffopt.loss.two_part.bootstrap import Bootstrap
-from tariffopt.loss.two_part.curves import Curves
 from tariffopt.loss.two_part.probability import ClaimProbability
 
 Sizes = Callable[[Ints], ClaimSize]
 """From cells to the law of a year's cost there, given a claim."""
+Expectiles = Callable[[Ints, Floats], Floats]
+"""From cells and a level for each to that cost's expectiles."""
 
 NO_BOOTSTRAP = (
     'The method "bootstrap" refits a gamma or inverse Gaussian severity, and this two-part model '
@@ -33,7 +34,7 @@ class TwoPart(LossModel):
     """The law of X."""
     mean_sizes: Sizes
     """The law that gives the mean and variance of X; another only with ``mean_severity``."""
-    expectiles: Curves | None
+    expectiles: Expectiles | None
     bootstrap: Bootstrap | None
     table: pd.DataFrame
     figures: Mapping[str, float]
@@ -57,7 +58,7 @@ class TwoPart(LossModel):
         if self.expectiles is None:
             return super().expectile_premium(codes, level)
         levels = np.broadcast_to(level, len(codes))
-        return self.probability.at(codes) * self.expectiles.amount(codes, levels)
+        return self.probability.at(codes) * self.expectiles(codes, levels)
 
     def bootstrap_totals(self, volume: Floats, replicates: int, rng: np.random.Generator) -> Floats:
         if self.bootstrap is None:

@@ -9,8 +9,9 @@ from scipy import special
 from tariffopt.arrays import Floats, Ints, Mask
 from tariffopt.data.portfolio import Claims, Portfolio
 from tariffopt.errors import InputError, listing
-from tariffopt.loss.design import Design, choose_factors, name_cell
+from tariffopt.loss.design import choose_factors, name_cell
 from tariffopt.loss.families import Link, PowerFamily
+from tariffopt.loss.glm import Glm
 from tariffopt.loss.matrix import Matrix
 from tariffopt.loss.newton import Derivatives, Optimum, covariance, maximise
 from tariffopt.loss.observations import per_exposure
@@ -26,9 +27,10 @@ _ONLY = np.zeros(1, dtype=int)
 
 @dataclass(frozen=True)
 class ClaimProbability:
-    """logit(p) = X b."""
+    """logit(p) = X b + the offset of the credibility factors."""
 
-    design: Design
+    pilot: Glm
+    """The Poisson fit that gives the design and the credibility relativities."""
     groups: PolicyGroups
     coefficients: Floats
     covariance: Floats
@@ -37,11 +39,25 @@ class ClaimProbability:
 
     def at(self, codes: Ints) -> Floats:
         """p in any cells."""
-        return special.expit(self.design.predict(self.coefficients, codes))
+        linear = self.pilot.design.predict(self.coefficients, codes)
+        return special.expit(linear + credibility_offset(self.pilot, codes))
 
     def table(self) -> pd.DataFrame:
         """Estimates on the scale of the log odds."""
-        return self.design.table(PART, self.coefficients, np.sqrt(np.diag(self.covariance)))
+        errors = np.sqrt(np.diag(self.covariance))
+        tables = [self.pilot.design.table(PART, self.coefficients, errors)]
+        tables += [shrunk.table(PART, _odds_power(self.pilot)) for shrunk in self.pilot.shrinkage]
+        return pd.concat(tables, ignore_index=True)
+
+
+def credibility_offset(pilot: Glm, codes: Ints) -> Floats:
+    """What the credibility factors add to the log odds."""
+    return np.asarray(_odds_power(pilot) * np.log(pilot.relativity(codes)))
+
+
+def _odds_power(pilot: Glm) -> float:
+    """Near the average p, multiplying p by U multiplies the odds by U to this power."""
+    return 1 / (1 - min(pilot.unit, 0.5))
 
 
 def fit_probability(
@@ -63,17 +79,18 @@ def fit_probability(
     positions = choose_factors(factors, settings.frequency_factors, "loss.frequency_factors")
     data = per_exposure(portfolio, claims, claimed)
     # A Poisson fit gives the start, and deals with aliases and levels without claims as it does
-    # for any claim frequency.
-    pilot = fit_glm(PART, factors, positions, data, PowerFamily(1), Link(), dispersion=1.0)
+    # for any claim frequency. A yes or no varies less than a count, which credibility must know.
+    within = max(1 - claimed.sum() / len(rows.cell), 0.5)
+    pilot = fit_glm(PART, factors, positions, data, PowerFamily(1), Link(), dispersion=within)
     outcomes = observed
     if pilot.separated is not None:
         expected = pilot.separated * portfolio.exposure * pilot.mean(codes)
         outcomes = outcomes.plus(claims=expected)
 
-    matrix = pilot.design.matrix(codes)
+    matrix, offset = pilot.design.matrix(codes), credibility_offset(pilot, codes)
     start = pilot.coefficients.copy()
     start[0] += np.log(pilot.unit)
-    optimum, certain = _maximise_short_of_certainty(matrix, outcomes, start)
+    optimum, certain = _maximise_short_of_certainty(matrix, offset, outcomes, start)
     warnings = pilot.warnings + ((_certain_warning(portfolio, certain),) if certain.any() else ())
     if not optimum.converged:
         worst = pilot.design.column_names()[np.argmax(np.abs(optimum.step))]
@@ -81,23 +98,23 @@ def fit_probability(
             f"The fit of the {PART} did not converge: {worst} did not settle. Merge thin levels "
             'with groups, or use loss.model = "frequency_severity".'
         )
-    log_odds = matrix.times(optimum.coefficients)
+    log_odds = matrix.times(optimum.coefficients) + offset
     inverse = covariance(matrix, groups.information(special.expit(log_odds)))
     # ``Outcomes`` leaves log(e) out of a short policy's log(e p).
     constant = claiming @ np.log(np.minimum(groups.exposure, 1))
     value = float(observed.derivatives(log_odds[:, None], _ONLY).value.sum() + constant)
-    return ClaimProbability(pilot.design, groups, optimum.coefficients, inverse, value, warnings)
+    return ClaimProbability(pilot, groups, optimum.coefficients, inverse, value, warnings)
 
 
 def _maximise_short_of_certainty(
-    matrix: Matrix, outcomes: Outcomes, start: Floats
+    matrix: Matrix, offset: Floats, outcomes: Outcomes, start: Floats
 ) -> tuple[Optimum, Mask]:
     """The optimum, and the cells that needed a year without a claim to keep p from running to 1."""
     groups = outcomes.tally.groups
     helped = np.zeros(groups.cells, dtype=bool)
     while True:
-        optimum = _maximise(matrix, outcomes.plus(quiet_years=helped.astype(float)), start)
-        p = special.expit(matrix.times(optimum.coefficients))
+        optimum = _maximise(matrix, offset, outcomes.plus(quiet_years=helped.astype(float)), start)
+        p = special.expit(matrix.times(optimum.coefficients) + offset)
         certain = p > _CERTAIN
         if not optimum.converged:
             # Over many years a claim is certain, and the likelihood flat, long before p is 1.
@@ -109,9 +126,9 @@ def _maximise_short_of_certainty(
         helped |= certain
 
 
-def _maximise(matrix: Matrix, outcomes: Outcomes, start: Floats) -> Optimum:
+def _maximise(matrix: Matrix, offset: Floats, outcomes: Outcomes, start: Floats) -> Optimum:
     def likelihood(linear: Floats) -> Derivatives:
-        value, slope, curvature, _ = outcomes.derivatives(linear[:, None], _ONLY)
+        value, slope, curvature, _ = outcomes.derivatives((linear + offset)[:, None], _ONLY)
         return Derivatives(value[:, 0], slope[:, 0], curvature[:, 0], np.abs(curvature[:, 0]))
 
     return maximise(matrix, likelihood, start)

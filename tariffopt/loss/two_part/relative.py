@@ -1,0 +1,50 @@
+"""Credibility factors for severities that are no GLM.
+
+A GLM gives each level's relativity. Quantiles, expectiles or the generalized gamma are fitted to
+the costs divided by it, and the relativity then scales the whole law.
+"""
+
+from dataclasses import dataclass
+
+from tariffopt.arrays import Floats, Ints
+from tariffopt.loss.glm import Glm
+from tariffopt.loss.law import ClaimSize
+from tariffopt.loss.two_part.model import Expectiles, Sizes
+
+
+@dataclass(frozen=True)
+class Scaled(ClaimSize):
+    """A law times one number for each cell."""
+
+    size: ClaimSize
+    scale: Floats
+
+    def moments(self) -> tuple[Floats, Floats]:
+        mean, variance = self.size.moments()
+        return self.scale * mean, self.scale**2 * variance
+
+    def survival(self, amount: Floats) -> Floats:
+        return self.size.survival((amount.T / self.scale).T)
+
+    def quantile(self, level: Floats) -> Floats:
+        return (self.size.quantile(level).T * self.scale).T
+
+    def take(self, cells: Ints) -> "Scaled":
+        return Scaled(self.size.take(cells), self.scale[cells])
+
+
+def relative_costs(glm: Glm, codes: Ints, amount: Floats) -> Floats:
+    """Each row's cost over its relativity, at the GLM's overall level.
+
+    A large claim has raised its own level's relativity, so plain division would lose cost.
+    """
+    paid = amount > 0
+    return amount / glm.relativity(codes) / float((amount[paid] / glm.mean(codes[paid])).mean())
+
+
+def scaled_sizes(glm: Glm, sizes: Sizes, codes: Ints) -> Scaled:
+    return Scaled(sizes(codes), glm.relativity(codes))
+
+
+def scaled_expectiles(glm: Glm, expectiles: Expectiles, codes: Ints, level: Floats) -> Floats:
+    return glm.relativity(codes) * expectiles(codes, level)
