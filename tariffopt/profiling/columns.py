@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from tariffopt import limits
 from tariffopt.arrays import Floats, Ints
 from tariffopt.data.levels import level_key
-from tariffopt.reading.names import fold, matches
+from tariffopt.reading.names import fold, matches, tidy
 from tariffopt.reading.table import Table
 
 _DATE = r"^\s*(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?[-/]\d\d?[-/]\d\d\b)"
@@ -55,8 +55,8 @@ class Column:
 
 def profile(table: Table) -> list[Column]:
     """Every column that a study could name."""
-    usable = [name for name in table.names if len(matches(name, table.names)) == 1]
-    return [_column(table, name) for name in usable if name.strip()]
+    usable = [name for name in map(tidy, table.names) if len(matches(name, table.names)) == 1]
+    return [_column(table, name) for name in dict.fromkeys(usable)]
 
 
 def _column(table: Table, name: str) -> Column:

@@ -70,8 +70,8 @@ class _Finder:
     def data_of(self, table: Table) -> Table:
         numbers = [table.parse_numbers(name).values for name in self._summed]
         values = np.clip(np.array(numbers), -1e100, 1e100).T
-        terms = np.nan_to_num(values)
-        terms = np.vstack([terms.T, terms.any(axis=1)]).T
+        known = np.nan_to_num(values)
+        terms = np.vstack([known.T, known.any(axis=1).astype(float)]).T
         before = self._sums.copy()
         self._sums += terms.sum(axis=0)
         # The first subtotal adds up all above it, which few other rows do.

@@ -77,7 +77,7 @@ def test_odd_names_and_the_format_are_written_as_toml(tmp_path):
     name = 'Fuel "type"\\\n[x].é'
     policies().rename(columns={"Fuel": name}).to_csv(tmp_path / "p.csv", sep=";", decimal=",")
     study = tomllib.loads(propose_study(tmp_path / "p.csv", FileFormat(decimal=",")))
-    assert list(study["factors"]) == ["Area", name, "Age"]
+    assert list(study["factors"]) == ["Area", name.replace("\n", " "), "Age"]
     assert study["data"]["decimal"] == ","
 
 
@@ -126,3 +126,10 @@ def test_a_factor_whose_name_sounds_like_a_role_stays_a_factor(tmp_path, name, v
 def test_total_claims_are_counts_if_they_are_small(tmp_path):
     study, _ = proposed(tmp_path, policies(600).rename(columns={"Count": "TotalClaims"}))
     assert tuple(map(study["data"].get, ROLES)) == ("Exposure", "TotalClaims", "Amount")
+
+
+def test_stray_spaces_in_the_header_do_not_get_into_the_study(tmp_path):
+    study, _ = proposed(
+        tmp_path, policies().rename(columns={"Area": "Area ", "Fuel": "Fuel\nkind"})
+    )
+    assert list(study["factors"]) == ["Area", "Fuel kind", "Age"]
