@@ -24,6 +24,8 @@ _DAMPING = 17.0
 
 _EULER_ORDER = 26
 _HALVINGS = 32
+_FEW_LOSSES = 100
+"""For more, Horner's loop over the terms is faster than a table of powers."""
 
 
 def octave_top(amount: Floats) -> Floats:
@@ -94,7 +96,7 @@ class Series:
 def _sum(coefficients: Complexes, fraction: Floats) -> Complexes:
     """One row a term and one column a loss."""
     turn = np.exp(1j * np.pi * fraction)
-    if len(coefficients) > len(fraction):
+    if len(fraction) < min(len(coefficients), _FEW_LOSSES):
         total = (coefficients * np.vander(turn, len(coefficients), increasing=True).T).sum(axis=0)
     else:
         total = np.zeros(len(fraction), dtype=complex)

@@ -1,13 +1,15 @@
 """A transform for claim sizes that have only a survival function and quantiles."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tariffopt.arrays import Floats, Ints
 from tariffopt.loss.law import ClaimSize, Complexes
+from tariffopt.loss.sizes import complex_expm1
 
+_VANISHED = 40.0
 _ENTRIES = 50_000_000
 _FEWEST_BINS, _MOST_BINS = 128, 2048
 _CELLS_AT_ONCE = 4096
@@ -20,6 +22,8 @@ class Histogram:
     edges: Floats
     masses: NDArray[np.float32]
     """Single precision halves the memory, and errs far less than the bins do."""
+    last: dict[bytes, Complexes] = field(default_factory=dict)
+    """The bins' latest transforms, which one batch of cells after another asks for."""
 
     @classmethod
     def of(cls, size: ClaimSize, mean: Floats, variance: Floats) -> "Histogram":
@@ -40,9 +44,21 @@ class Histogram:
         return float(self.edges[-1] / self.edges[-2] - 1)
 
     def transform(self, s: Complexes) -> Complexes:
-        start, width = self.edges[:-1, None] * s, np.diff(self.edges)[:, None] * s
-        of_bins = -np.exp(-start) * np.expm1(-width) / width - 1
-        return np.asarray(self.masses @ of_bins.view(np.float64)).view(np.complex128)
+        of_bins = self._of_bins(s)
+        near = len(of_bins)
+        found = np.asarray(self.masses[:, :near] @ of_bins.view(np.float64)).view(np.complex128)
+        found -= self.masses[:, near:].sum(axis=1, keepdims=True, dtype=float)
+        return found
+
+    def _of_bins(self, s: Complexes) -> Complexes:
+        """The transform of each bin, but for those so far out that it is -1."""
+        if (key := s.tobytes()) not in self.last:
+            near = np.count_nonzero(self.edges[:-1] * s.real.min() < _VANISHED)
+            start, width = self.edges[:near, None] * s, np.diff(self.edges)[:near, None] * s
+            left = 1 + complex_expm1(-start.real, -start.imag)
+            self.last.clear()
+            self.last[key] = -left * complex_expm1(-width.real, -width.imag) / width - 1
+        return self.last[key]
 
     def take(self, cells: Ints) -> "Histogram":
         return replace(self, masses=self.masses[cells])
