@@ -13,7 +13,7 @@ from scipy.linalg import solve_triangular
 from tariffopt_formulations import Problem
 from tariffopt_formulations.arrays import Floats, Ints
 from tariffopt_formulations.outer import state_curvature
-from tariffopt_solvers.cells import dense
+from tariffopt_solvers.cells import Cells, dense
 from tariffopt_solvers.master import Master
 from tariffopt_solvers.program import Program
 
@@ -57,6 +57,12 @@ class Curvature:
                 break
             leverage = _leverage(program, root, pivots)
         return cls(centre, root)
+
+    def error(self, cells: Cells, x: Floats) -> float:
+        """How far the squares lie under S at a point."""
+        moved = x[: cells.levels] - self.centre
+        tangent = cells.total(self.centre) + cells.gradient(self.centre) @ moved
+        return float(cells.total(x) - tangent - np.square(self.root @ moved).sum() / 2)
 
     def state(self, master: Master, error: float, budget: float) -> None:
         """Add it to a master, losing about ``error`` near the centre and 3% further out."""

@@ -216,22 +216,28 @@ class GridSearch:
             self._excluded += [only] * (only in self._tried)
             self._bound = math.inf
             return
-        start, gap, enough = {}, min(self._tolerance, 0.01), math.inf
+        start, enough = {}, math.inf
         if self._best is not None and self._best not in self._excluded:
             best = dict(zip(space.ladders, self._best, strict=True))
             start = {column: float(best[at] >= rung) for (at, rung), column in binaries.items()}
         if self._best is not None:
             enough = master.to_cost(self._value - self._tolerance)
         small = len(space.ladders) <= _FEW_CHOICES
-        # The gap is shared between the MILP and the error of its cuts. The last digit of `cheapest`
-        # costs few nodes, and far fewer than a second MILP.
-        gap *= 0.1 if small and not self._program.gain.any() else 0.8
         found = master.highs.branch(
-            master.binaries(), self._clock, UNIT * gap, start, enough, small
+            master.binaries(), self._clock, UNIT * self._milp_gap(), start, enough, small
         )
         self._iterations += found.nodes
         self._bound = max(self._bound, min(master.to_objective(found.bound), self._value))
         self._learn([space.read(point, binaries) for point in found.points[-8:]], found.points)
+
+    def _milp_gap(self) -> float:
+        """What the error of the squares leaves of the gap. A wider one would cost a second MILP."""
+        gap, error = min(self._tolerance, 0.01), 0.0
+        best = None if self._best is None else self._tried[self._best].x
+        if best is not None and self._curvature is not None:
+            error = self._curvature.error(self._program.cells, best)
+        left = 0.9 * gap - self._program.slope * self._root.weight * error
+        return min(max(left, 0.1 * gap), 0.8 * gap)
 
     def _learn(self, choices: list[Choice], points: list[Floats]) -> None:
         """Price the MILP's proposals. One that comes again, though priced, is cut off."""
