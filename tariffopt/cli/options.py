@@ -1,7 +1,7 @@
 """The arguments and options that several commands share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -57,17 +57,11 @@ def file_format(
     sheet: str | None,
     header_row: int | None,
 ) -> "FileFormat":
-    from pydantic import ValidationError
-
     from tariffopt.settings.data import FileFormat
-    from tariffopt.settings.messages import explain
 
     keys = ("encoding", "delimiter", "decimal", "sheet", "header_row")
-    given = dict(zip(keys, (encoding, delimiter, decimal, sheet, header_row), strict=True))
-    try:
-        return FileFormat.model_validate(given)
-    except ValidationError as error:
-        raise explain(error, FileFormat) from None
+    values: tuple[Any, ...] = (encoding, delimiter, decimal, sheet, header_row)
+    return FileFormat(**dict(zip(keys, values, strict=True)))
 
 
 def check_output(out: Path, force: bool, *inputs: Path) -> None:

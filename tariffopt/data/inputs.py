@@ -60,11 +60,7 @@ class Inputs:
         paths = [self.plan.data.path] if self.frame is None else []
         paths += [c.file.path for c in self.plan.claims if c.file and self._claim_frame(c) is None]
         files: list[Path] = list(dict.fromkeys(filter(None, paths)))
-        names = [path.name for path in files]
-        return {
-            path.name if names.count(path.name) == 1 else "/".join(path.parts[-2:]): file_hash(path)
-            for path in files
-        }
+        return {_short_name(path, files): file_hash(path) for path in files}
 
     def _claim_frame(self, columns: ClaimColumns) -> pd.DataFrame | None:
         frames = self.claim_frames
@@ -72,3 +68,11 @@ class Inputs:
             return frames.get(columns.component or "")
         stands_in = columns.component is None or (columns.file and columns.file.path is None)
         return frames if stands_in or len(self.plan.claims) == 1 else None
+
+
+def _short_name(path: Path, files: list[Path]) -> str:
+    """The file's name, with as many of its folders as tell it from the other files."""
+    depth = 1
+    while sum(other.parts[-depth:] == path.parts[-depth:] for other in files) > 1:
+        depth += 1
+    return "/".join(path.parts[-depth:])

@@ -179,7 +179,7 @@ def build_design(
     return design if kept.all() else _without_aliases(design, gram, kept)
 
 
-def name_cell(factors: Sequence[Factor], code: Ints) -> str:
+def name_cell(factors: Sequence[Factor], code: Ints | Sequence[int]) -> str:
     """One cell's levels, for a message."""
     pairs = zip(factors, code, strict=True)
     return "(" + ", ".join(f"{factor.name} {factor.levels[level]}" for factor, level in pairs) + ")"

@@ -10,6 +10,7 @@ import tariffopt_formulations as form
 import tariffopt_solvers as solvers
 from tariffopt.data.portfolio import Portfolio
 from tariffopt.errors import InfeasibleError, SolverError, listing
+from tariffopt.loss.design import name_cell
 from tariffopt.optimise.given_tariff import unjudged_levels, values_for
 from tariffopt.optimise.level_order import order_warnings
 from tariffopt.optimise.optimum import Optimum
@@ -133,6 +134,6 @@ def _breach(task: Task, found: form.Violation) -> Breach:
 
 def _place(task: Task, found: form.Violation) -> str:
     if found.factor is None:
-        return task.cell_name(found.levels) if found.levels else ""
+        return name_cell(task.targets.factors, found.levels) if found.levels else ""
     factor = task.targets.factors[found.factor]
     return f"{factor.name} {' and '.join(factor.levels[level] for level in found.levels)}"

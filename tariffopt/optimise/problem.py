@@ -50,10 +50,6 @@ class Task:
     def tariff(self, values: form.Values) -> Tariff:
         return Tariff.from_values(self.targets.factors, self.study.base, values)
 
-    def cell_name(self, levels: Sequence[int]) -> str:
-        pairs = zip(self.targets.factors, levels, strict=True)
-        return ", ".join(f"{factor.name} {factor.levels[level]}" for factor, level in pairs)
-
 
 class LogValues:
     """``u[factor, level]`` is a Pyomo variable: the log of a multiplier or of a base premium.

@@ -74,7 +74,7 @@ def result_record(result: "Result") -> dict[str, Any]:
         "glm_total_premium": None if glm is None else result.total_of(glm),
         "risk_total_standard_error": total and total.standard_error,
         "rules": [asdict(rule) for rule in result.rules],
-        "price_setters": result.price_setters,
+        "price_setters": _price_setters(result.price_setters),
         "shortfall_probability": result.shortfall and result.shortfall.overall,
         "loss_parameters": result.loss.parameters(),
         "warnings": result.warnings,
@@ -82,6 +82,12 @@ def result_record(result: "Result") -> dict[str, Any]:
         "input_hashes": result.portfolio.input_hashes,
     }
     return dict(plain(record))
+
+
+def _price_setters(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """The levels stand apart from the figures, since a factor may be called "share"."""
+    rows = ([*zip(table.columns, row, strict=True)] for row in table.to_numpy())
+    return [{"levels": dict(row[:-3]), **dict(row[-3:])} for row in rows]
 
 
 def failure_record(error: TariffoptError, study: StudySettings | None) -> dict[str, Any]:

@@ -3,7 +3,16 @@
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Strict, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Strict,
+    ValidationError,
+    model_validator,
+)
+
+from tariffopt.settings.messages import explain
 
 
 class _Unset:
@@ -28,6 +37,19 @@ class Settings(BaseModel):
         if not isinstance(table, dict):
             return table
         return {k: v for k, v in table.items() if v is not UNSET or k not in cls.model_fields}
+
+
+class PublicSettings(Settings):
+    """A table that users also make by itself, and whose faults then get our own message."""
+
+    def __init__(self, /, **keys: Any) -> None:
+        try:
+            super().__init__(**keys)
+        except ValidationError as error:
+            raise explain(error, type(self)) from None
+
+    # Within a study, pydantic is to pass this by, so that all problems are reported together.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
 
 def _level_text(value: Any) -> Any:

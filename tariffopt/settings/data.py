@@ -8,10 +8,10 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from tariffopt import limits
-from tariffopt.settings.base import Flag, Level, Number, Settings
+from tariffopt.settings.base import Flag, Level, Number, PublicSettings, Settings
 
 
-class FileFormat(Settings):
+class FileFormat(PublicSettings):
     """How a file was saved. Each key is detected unless the file is ambiguous."""
 
     encoding: str | None = None

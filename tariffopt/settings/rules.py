@@ -4,13 +4,12 @@ from collections.abc import Callable, Sequence
 from itertools import chain, count
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
-from tariffopt.settings.base import Flag, Level, Number, Settings
-from tariffopt.settings.messages import explain
+from tariffopt.settings.base import Flag, Level, Number, PublicSettings
 
 
-class Rule(Settings):
+class Rule(PublicSettings):
     """What all rules have."""
 
     kind: str
@@ -18,15 +17,6 @@ class Rule(Settings):
     """Its name in reports and overrides; left out, its kind and factor: monotone_DrivAge."""
     enabled: Flag = True
     """False switches the rule off."""
-
-    def __init__(self, /, **keys: Any) -> None:
-        try:
-            super().__init__(**keys)
-        except ValidationError as error:
-            raise explain(error, type(self)) from None
-
-    # Within a study, pydantic is to pass this by, so that all problems are reported together.
-    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
     @property
     def default_name(self) -> str:

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from tariffopt.data.build import TooManyRejectedError
 from tariffopt.errors import InputError
-from tariffopt.settings.data import DataSettings, FactorSettings
+from tariffopt.settings.data import DataSettings, FactorSettings, FileFormat
 from tests.data.builders import build, policies, warning
 
 FAULTY = """\
@@ -155,4 +155,9 @@ def test_no_claims_at_all():
 )
 def test_settings_that_cannot_be_meant(table, keys, message):
     with pytest.raises(ValidationError, match=message):
-        table(**keys)
+        table.model_validate(keys)
+
+
+def test_a_file_format_made_by_itself_gets_our_own_message():
+    with pytest.raises(InputError, match='Did you mean "delimiter"'):
+        FileFormat(delimeter=";")

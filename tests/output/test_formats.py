@@ -12,7 +12,7 @@ import pytest
 
 from tariffopt import InputError, Study, Tariff, read_result
 from tariffopt.formats import FORMAT_VERSION
-from tests.builders import cli, stored, write_study
+from tests.builders import cli, policies, policy_study, stored, write_study
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = [ROOT / "tests" / "samples" / f"format_{n}" for n in range(1, FORMAT_VERSION + 1)]
@@ -123,3 +123,22 @@ def test_the_source_neither_pickles_nor_evaluates():
     )
     assert len(sources) > 50
     assert [path.name for path in sources if risky.search(path.read_text(encoding="utf-8"))] == []
+
+
+def test_a_factor_called_share_keeps_its_level_among_the_price_setters(tmp_path):
+    study = policy_study(factors=["Zone", "share"])
+    study.run(policies().rename(columns={"Use": "share"})).write(tmp_path)
+    setters = read_result(tmp_path / "result.json")["price_setters"]
+    assert {setter["levels"]["share"] for setter in setters} == {"home", "work"}
+    assert sum(setter["share"] for setter in setters) == pytest.approx(1)
+
+
+def test_files_of_one_name_each_keep_their_hash(tmp_path):
+    paths = [tmp_path / folder / "2024" / "export.csv" for folder in ("policies", "claims")]
+    frame = policies().reset_index(names="Id")
+    for path, table in zip(paths, (frame, frame.query("Claims > 0")), strict=True):
+        path.parent.mkdir(parents=True)
+        table.to_csv(path, index=False)
+    data = {"path": paths[0], "claims": {"path": paths[1], "key": "Id", "amount": "Amount"}}
+    hashes = policy_study(data=data).read().input_hashes
+    assert set(hashes) == {"policies/2024/export.csv", "claims/2024/export.csv"}
