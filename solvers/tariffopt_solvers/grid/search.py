@@ -9,6 +9,7 @@ import numpy as np
 
 from tariffopt_formulations.arrays import Floats
 from tariffopt_formulations.outer import UNIT, add_secant
+from tariffopt_solvers.cells import FEW_LEVELS
 from tariffopt_solvers.clock import Clock
 from tariffopt_solvers.continuous import solve_again
 from tariffopt_solvers.grid.curvature import Curvature
@@ -130,7 +131,9 @@ class GridSearch:
         """The first tariff is sought even if time is up, since it is all that would be left."""
         master = Master(self._space.program())
         master.add_tangents(self._centre)
-        Curvature.local(self._program, self._centre).state(master, 1e-5, 0.1)
+        # Cover, not curvature, is what holds `cheapest`, and a square for each postcode is dear.
+        if self._program.gain.any() or self._program.cells.levels <= FEW_LEVELS:
+            Curvature.local(self._program, self._centre).state(master, 1e-5, 0.1)
         rounding = Rounding(master, self._space, self._centre)
         self._try(rounding.dive(self._clock) or self._space.nearest(self._centre))
         while self._best is not None and not self._done:
