@@ -19,8 +19,8 @@ def failure(task: Task, solution: solvers.Solution) -> TariffoptError:
         advice = reach or [_advice(solution)]
         return SolverError("\n".join([f"No checked tariff was found. {solution.message}", *advice]))
     conflict = solution.conflict or solvers.Conflict((), minimal=False)
-    remedies = [_remedy(remedy) for remedy in conflict.remedies]
-    lines = [*_members(task, conflict), *_ways_out(task, conflict, remedies), *reach]
+    remedies = [_remedy(f) for f in sorted(conflict.remedies, key=lambda f: not f.sufficient)]
+    lines = [*_members(task, conflict), *_ways_out(task, conflict), *reach]
     lines += [*_discounts(task, conflict), *_policies(task)]
     return InfeasibleError("\n".join(lines), conflict.names, remedies)
 
@@ -47,25 +47,34 @@ def _members(task: Task, conflict: solvers.Conflict) -> Iterator[str]:
         yield f"  - {name}: {describe(task.study, name)}"
 
 
-def _ways_out(task: Task, conflict: solvers.Conflict, remedies: list[Remedy]) -> Iterator[str]:
-    others = any(rule.name not in conflict.names for rule in task.problem.rules)
-    if not remedies:
-        yield "Drop or change one of them; enabled = false switches a rule off."
-        return
-    yield "Drop one of them, or make any one of these changes:"
-    for found, remedy in zip(conflict.remedies, remedies, strict=True):
-        name = remedy.rule if remedy.rule == CAP_NAME else f"{remedy.rule}.{remedy.parameter}"
-        side = "least" if remedy.value > found.current else "most"
-        notes = [f"now {found.current:,.10g}"]
-        if remedy.rule == COVER and found.current == 1:
-            notes.append('set it in a rule of kind "cover"')
-        if not found.least:
-            notes.append("the smallest change found, not proved to be the smallest")
-        if not found.sufficient:
-            notes.append("other rules would then still conflict")
-        elif others:
-            notes.append("allowing for the other rules too")
-        yield f"  - {name} would need to be at {side} {remedy.value:,.10g} ({'; '.join(notes)})"
+def _ways_out(task: Task, conflict: solvers.Conflict) -> Iterator[str]:
+    which = {0: "a rule", 1: "it"}.get(len(conflict.names), "one of them")
+    enough = [_change(task, conflict, found) for found in conflict.remedies if found.sufficient]
+    partial = [_change(task, conflict, f) for f in conflict.remedies if not f.sufficient]
+    if enough:
+        changes = "this change" if len(enough) == 1 else "any one of these changes"
+        yield from [f"Drop {which}, or make {changes}:", *enough]
+    else:
+        yield f"Drop or change {which}; enabled = false switches a rule off."
+    if partial:
+        if not enough:
+            yield "No change of a single limit was found that lets all the rules hold."
+        changes = "This change" if len(partial) == 1 else "Each of these changes"
+        yield from [f"{changes} ends only this conflict; expect another after it:", *partial]
+
+
+def _change(task: Task, conflict: solvers.Conflict, found: solvers.Remedy) -> str:
+    name = found.rule if found.rule == CAP_NAME else f"{found.rule}.{found.parameter}"
+    value = _remedy(found).value
+    notes = [f"now {found.current:,.10g}"]
+    if found.rule == COVER and found.current == 1:
+        notes.append('set it in a rule of kind "cover"')
+    if not found.least:
+        notes.append("the smallest change found, not proved to be the smallest")
+    if found.sufficient and any(rule.name not in conflict.names for rule in task.problem.rules):
+        notes.append("allowing for the other rules too")
+    side = "least" if value > found.current else "most"
+    return f"  - {name} would need to be at {side} {value:,.10g} ({'; '.join(notes)})"
 
 
 def _remedy(found: solvers.Remedy) -> Remedy:
@@ -95,6 +104,11 @@ def _reach(task: Task, reach: solvers.Reach) -> Iterator[str]:
         loading = round_outward((1 + (premium.loading or 0)) * share - 1, up=not short)
         settings.append(f"premium.loading = {loading:.10g}")
     yield f"To ask for no {'more' if short else 'less'} than that, set {' or '.join(settings)}."
+    if task.problem.on_grid:
+        yield (
+            "These figures are for the tariff without steps. The grid needs some more room, so "
+            f"ask for somewhat {'less' if short else 'more'} still."
+        )
 
 
 def _discounts(task: Task, conflict: solvers.Conflict) -> Iterator[str]:

@@ -90,3 +90,31 @@ def test_a_grid_search_that_ends_empty_handed_says_that_the_steps_are_the_troubl
     monkeypatch.setattr(GridSearch, "run", lambda _: Outcome(None, 0.0))
     with pytest.raises(SolverError, match="can all hold without the grid"):
         cell_study("closest", step=0.05).run(cells())
+
+
+@pytest.mark.parametrize("step", [None, 0.05])
+def test_on_a_grid_the_total_within_reach_is_said_to_need_more_room(step):
+    frame = cells().assign(Today=lambda f: f["Today"] * 0.7)
+    study = cell_study("closest", [{"kind": "max_change", "up": 0.1}], step=step)
+    message = str(conflict_of(study, frame))
+    assert "premium.loss_ratio" in message
+    assert ("for the tariff without steps" in message) == bool(step)
+
+
+def test_a_single_rule_is_not_spoken_of_as_several():
+    rule = {"kind": "bounds", "factor": "Age", "levels": [1], "max": 0.9}
+    assert "Drop it, or make this change:" in str(
+        conflict_of(cell_study("cheapest", [rule]), cells())
+    )
+
+
+def test_a_change_that_leaves_another_conflict_is_not_offered_as_enough():
+    rules = [{"kind": "bounds", "factor": "Age", "levels": [n], "max": 0.9} for n in (1, 2)]
+    study = cell_study("cheapest", rules)
+    error = conflict_of(study, cells())
+    assert ", or make" not in str(error)
+    assert "No change of a single limit was found" in str(error)
+    assert "This change ends only this conflict" in str(error)
+    (remedy,) = error.remedies
+    after = conflict_of(study.replace({remedy.key: remedy.value}), cells())
+    assert after.conflict != error.conflict
