@@ -9,8 +9,9 @@ import numpy as np
 import tariffopt_formulations as form
 import tariffopt_solvers as solvers
 from tariffopt.data.portfolio import Portfolio
-from tariffopt.errors import InfeasibleError, SolverError, listing
+from tariffopt.errors import InfeasibleError, SolverError, TariffoptError, listing
 from tariffopt.loss.design import name_cell
+from tariffopt.optimise.aliasing import alias_warnings, endless_grid
 from tariffopt.optimise.given_tariff import unjudged_levels, values_for
 from tariffopt.optimise.level_order import order_warnings
 from tariffopt.optimise.optimum import Optimum
@@ -71,15 +72,15 @@ def judge(
     values = tuple(judged.values.values())
     warnings = [*_rebasing_note(task, written, values), *unjudged_levels(task, given)]
     warnings += [*order_warnings(study, targets.factors), *portfolio.warnings]
-    warnings += _scenario_note(study)
+    warnings += [*alias_warnings(study, task.problem, task.aliases), *_scenario_note(study)]
     measured = solvers.check(task.problem, values)
     breaches = tuple(_breach(task, v) for v in measured.violations if v.amount > tolerance)
     optimum = distance = difference = None
-    try:
-        optimum = optimum_of(task, solve_task(task, explain=False))
-    except (InfeasibleError, SolverError) as error:
-        warnings.append(f"There is no optimum to compare with. {error}")
+    found = _optimum_or_why_not(task)
+    if isinstance(found, TariffoptError):
+        warnings.append(f"There is no optimum to compare with. {found}")
     else:
+        optimum = found
         distance = (measured.objective - optimum.objective) / measured.total_premium
         ratios = task.problem.premiums(values) / optimum.tariff.premiums(targets.codes)
         difference = float(np.abs(ratios - 1).max())
@@ -94,6 +95,15 @@ def judge(
         difference,
         tuple(dict.fromkeys(warnings)),
     )
+
+
+def _optimum_or_why_not(task: Task) -> Optimum | TariffoptError:
+    if refusal := endless_grid(task.study, task.problem, task.aliases):
+        return refusal
+    try:
+        return optimum_of(task, solve_task(task, explain=False))
+    except (InfeasibleError, SolverError) as error:
+        return error
 
 
 def _held_by_steps(problem: form.Problem) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import pyomo.core as pyo
@@ -14,6 +14,7 @@ from tariffopt.data.factor import Factor
 from tariffopt.data.portfolio import Portfolio
 from tariffopt.errors import InputError, suggestion
 from tariffopt.limits import MAX_BASE_STEPS, MAX_GRID_VALUES
+from tariffopt.optimise.aliasing import Alias, find_aliases
 from tariffopt.optimise.current import current_range
 from tariffopt.premium.targets import Targets
 from tariffopt.settings import rules as keys
@@ -46,6 +47,10 @@ class Task:
                 study.tariff.total_tolerance,
             )
         return cls(study, portfolio, targets, problem)
+
+    @cached_property
+    def aliases(self) -> tuple[Alias, ...]:
+        return find_aliases(self.problem)
 
     def tariff(self, values: form.Values) -> Tariff:
         return Tariff.from_values(self.targets.factors, self.study.base, values)

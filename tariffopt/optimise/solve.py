@@ -9,6 +9,7 @@ import tariffopt_formulations as form
 import tariffopt_solvers as solvers
 from tariffopt.data.portfolio import Portfolio
 from tariffopt.errors import InputError, SolverError, listing
+from tariffopt.optimise.aliasing import alias_warnings, endless_grid
 from tariffopt.optimise.conflict import failure
 from tariffopt.optimise.level_order import order_warnings
 from tariffopt.optimise.optimum import Optimum
@@ -27,6 +28,8 @@ def optimise(
     study: StudySettings, portfolio: Portfolio, targets: Targets, *, explain: bool = True
 ) -> Optimum:
     task = Task.of(study, portfolio, targets)
+    if refusal := endless_grid(study, task.problem, task.aliases):
+        raise refusal
     return optimum_of(task, solve_task(task, explain=explain))
 
 
@@ -127,6 +130,7 @@ def _warnings(task: Task, solution: solvers.Solution) -> Iterator[str]:
             f"{small_percent(_number(solution.gap))} of the total premium. {solution.message}"
         )
     yield from order_warnings(task.study, task.targets.factors)
+    yield from alias_warnings(task.study, task.problem, task.aliases)
     if solution.sunk:
         yield (
             f"The grid's optimum prices {_levels(task, solution.sunk)} "
