@@ -18,10 +18,11 @@ from tariffopt.data.factor_checks import check_roles, factor_warnings
 from tariffopt.data.inputs import ClaimFrames, Inputs
 from tariffopt.data.levels import LevelIndex, sort_levels
 from tariffopt.data.plan import ColumnRule, ReadingPlan, needs_rows, reading_plan
-from tariffopt.data.policy_rows import PolicyRows, premium_warnings
+from tariffopt.data.policy_rows import PolicyRows
 from tariffopt.data.portfolio import Claims, Portfolio
 from tariffopt.data.rejected import TooManyRejectedError
 from tariffopt.data.screening import Batch, Screening
+from tariffopt.data.today import period_times, premium_warnings
 from tariffopt.data.vocabulary import Bands, Vocabulary
 from tariffopt.errors import InputError
 from tariffopt.settings.data import DataSettings, FactorSettings
@@ -126,6 +127,7 @@ class _Builder:
         claims = self._final_claims(cell)
         whole, warnings = whole_loss(claims)
         periods, period = self._final_periods()
+        policies = None if self._rows is None else self._rows.rows(cell, period)
         portfolio = Portfolio(
             factors=tuple(factor for factor, _ in assembled),
             codes=np.array([codes[example] for codes in levels], np.intp)
@@ -137,13 +139,14 @@ class _Builder:
             components={name: part for name, part in claims.items() if name is not None},
             given={column: sums[f"given {column}"] / sums["exposure"] for _, column in plan.given},
             periods=periods,
-            rows=None if self._rows is None else self._rows.rows(cell, period),
+            period_times=period_times(periods, policies),
+            rows=policies,
             rejected=self._screening.ledger.rejected(),
         )
         for at, found in enumerate(columns):
             warnings += factor_warnings(portfolio, at, found, plan)
         warnings += [warning for rows in self._claims for warning in rows.warnings()]
-        warnings += premium_warnings(portfolio.rows, plan.data.current_premium)
+        warnings += premium_warnings(portfolio, plan.data.current_premium)
         return replace(
             portfolio, warnings=tuple(dict.fromkeys([*self._screening.warnings, *warnings]))
         )

@@ -1,17 +1,15 @@
 """Collect every usable row, for the studies that need more than cell sums."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from tariffopt.arrays import Floats, Ints
+from tariffopt.arrays import Ints
 from tariffopt.data.plan import ReadingPlan
 from tariffopt.data.portfolio import Rows
 from tariffopt.data.rejected import LARGEST_NUMBER
 from tariffopt.data.screening import Batch
-from tariffopt.errors import InputError
 
 
 class PolicyRows:
@@ -45,30 +43,3 @@ class PolicyRows:
             policy_id=pd.concat(self._ids, ignore_index=True) if self._ids else None,
             given={name: arrays[f"given {name}"] for _, name in self._plan.given},
         )
-
-
-def premium_warnings(rows: Rows | None, column: str | None) -> Iterator[str]:
-    if rows is None or rows.current_premium is None:
-        return
-    lacking = np.isnan(rows.current_premium)
-    if lacking.all():
-        raise InputError(f'data.current_premium: "{column}" holds no number above 0.')
-    if lacking.any():
-        yield (
-            f'{lacking.sum():,} row(s) have no current premium: "{column}" is empty, not a number '
-            f"or not above 0 (first on line {rows.line[lacking][0]}). They are priced, but left "
-            "out of max_change and of comparisons with today's premiums."
-        )
-    sample = np.flatnonzero(~lacking)[:100_000]
-    if _follows_exposure(rows.current_premium[sample], rows.exposure[sample]):
-        yield (
-            f'The current premium "{column}" rises in step with exposure, as an earned premium '
-            "does. It must be the premium for a full year: divide it by the exposure."
-        )
-
-
-def _follows_exposure(premium: Floats, exposure: Floats) -> bool:
-    x, y = np.log(exposure), np.log(premium)
-    if len(x) < 30 or x.std() < 0.1 or y.std() < 0.05:
-        return False
-    return bool(np.cov(x, y)[0, 1] / x.var() > 0.7 and np.corrcoef(x, y)[0, 1] > 0.5)

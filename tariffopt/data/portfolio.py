@@ -40,7 +40,7 @@ class Rows:
     period: Ints | None = None
     """Index into ``Portfolio.periods``."""
     current_premium: Floats | None = None
-    """NaN where a policy has none."""
+    """Each row's own, whatever its period, or NaN. ``TodaysBook`` says which are today's."""
     policy_id: "pd.Series[str] | None" = None
     given: Mapping[str, Floats] = field(default_factory=dict)
 
@@ -63,6 +63,8 @@ class Portfolio:
     given: Mapping[str, Floats] = field(default_factory=dict)
     """Exposure-weighted cell averages of the columns of outside means and variances, by column."""
     periods: tuple[str, ...] = ()
+    period_times: tuple[float, ...] = ()
+    """Where each period lies in time; empty unless today's book is chosen among several."""
     rows: Rows | None = None
     rejected: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Rows set aside: ``file``, ``line``, ``reason``, ``amount``, then the study's columns."""

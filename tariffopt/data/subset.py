@@ -43,6 +43,7 @@ def subset(portfolio: Portfolio, mask: Mask) -> Portfolio:
             name: _sums(cell, chosen.exposure * v) / exposure for name, v in chosen.given.items()
         },
         periods=tuple(portfolio.periods[at] for at in periods),
+        period_times=tuple(portfolio.period_times[at] for at in periods if portfolio.period_times),
         rows=chosen,
     )
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from tariffopt.arrays import Floats, Ints
 from tariffopt.data.portfolio import Portfolio, Rows
+from tariffopt.data.today import TodaysBook
 from tariffopt.errors import InputError
 from tariffopt.premium.targets import Targets
 from tariffopt.settings.rules import MaxChange
@@ -51,13 +52,14 @@ def irreconcilable_policies(rule: MaxChange, portfolio: Portfolio, targets: Targ
 
 def _priced_rows(portfolio: Portfolio, targets: Targets) -> tuple[Rows, Ints, Ints, Floats]:
     """The rows, which of them have a premium today, and those rows' target cells and premiums."""
-    rows = portfolio.rows
-    if rows is None or rows.current_premium is None:
+    if (book := TodaysBook.of(portfolio)) is None:
         raise InputError("the policies were read without data.current_premium.")
-    priced = np.flatnonzero(rows.current_premium > 0)
-    if not len(priced):
-        raise InputError("no policy has a current premium above 0; check data.current_premium.")
-    return rows, priced, targets.cell_of[rows.cell[priced]], rows.current_premium[priced]
+    if not len(book.priced):
+        among = "" if book.period is None else f" of period {book.period}"
+        raise InputError(
+            f"no policy{among} has a current premium above 0; check data.current_premium."
+        )
+    return book.rows, book.priced, targets.cell_of[book.rows.cell[book.priced]], book.premium
 
 
 def _policy(rows: Rows, row: int) -> str:

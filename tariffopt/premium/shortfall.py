@@ -26,7 +26,7 @@ _POINTS = 200
 
 @dataclass(frozen=True)
 class Shortfall:
-    """The probability that a year's losses exceed ``loss_ratio`` times the premium."""
+    """The probability that the whole book's losses exceed ``loss_ratio`` times the premium."""
 
     overall: float
     """For the whole portfolio, if the fitted model is true."""
@@ -46,7 +46,7 @@ class Shortfall:
 
 
 class LossDistribution(NamedTuple):
-    """The density of the portfolio's yearly loss, at rising amounts."""
+    """The density of the portfolio's total loss, at rising amounts."""
 
     amounts: Floats
     density: Floats
@@ -126,7 +126,7 @@ def _chebyshev_bound(margin: Floats, variance: Floats) -> Floats:
 def loss_distribution(
     portfolio: Portfolio, model: LossModel, targets: Targets
 ) -> LossDistribution | None:
-    """The portfolio's yearly loss, for a chart; None where the model has no distribution.
+    """The loss of all periods together, for a chart; None where the model has no distribution.
 
     It comes from the total's simulated years if there are any. Otherwise a sample of cells gives
     its shape, and all cells its mean and variance. A year without claims is left out.

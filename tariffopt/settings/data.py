@@ -100,7 +100,7 @@ class DataSettings(FileFormat):
     claims_without_amount: Literal["nil", "open"] = "nil"
     """A count with no amount: closed at no cost and not counted, or open and counted."""
     current_premium: str | None = None
-    """The column of today's premiums, for a full year."""
+    """The column of today's premiums, for a full year; with period, only the latest period's."""
     policy_id: str | None = None
     """The column by which messages and reports name a policy; left out, its line."""
     max_rejected: Number = Field(0.05, ge=0, le=1)
@@ -110,7 +110,7 @@ class DataSettings(FileFormat):
     keep: dict[str, Range | tuple[Level, ...]] = Field(default_factory=dict)
     """Use only rows whose column lies in this range or list."""
     period: str | None = None
-    """The column of periods, such as accident years."""
+    """The column of periods, such as accident years; the latest is today's book."""
     period_factors: dict[Level, Number] = Field(default_factory=dict)
     """Multipliers for each period's amounts, for trend and development."""
 

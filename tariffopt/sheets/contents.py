@@ -118,6 +118,7 @@ class Contents:
 
     def _overall_change(self, impact: Impact) -> Figure:
         note = f"from {self.total(impact.current_total)} to {self.total(impact.new_total)}"
+        note += "" if impact.period is None else f" in period {impact.period}"
         change = impact.new_total / impact.current_total - 1
         return Figure("Change from today", change, CHANGE, note)
 
@@ -239,7 +240,7 @@ class Contents:
         exact = "if the loss model is true" if found.method == "exact" else "at most, by Chebyshev"
         for label, probability, note in (
             ("Probability of a shortfall", found.overall, exact),
-            ("In simulated years", found.simulated, "the share with a shortfall"),
+            ("In the simulations", found.simulated, "the share with a shortfall"),
             ("In the worst segment", found.worst, exact),
         ):
             if probability is not None:
@@ -250,7 +251,7 @@ class Contents:
         if found is None or found.segments.shape[1] == 4:
             return None
         frame, ratio = found.segments, self.result.study.premium.loss_ratio
-        note = f"A shortfall is a year whose losses exceed {percent(ratio)} of the premium."
+        note = f"A shortfall is a total loss above {percent(ratio)} of the premium."
         if len(frame) > _SEGMENTS:
             note += f" These are the {_SEGMENTS} most likely of {len(frame):,} segments."
             frame = frame.iloc[(-frame.iloc[:, -1].to_numpy()).argsort(kind="stable")[:_SEGMENTS]]

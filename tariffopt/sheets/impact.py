@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tariffopt.arrays import Floats, Ints
+from tariffopt.data.today import TodaysBook
 from tariffopt.errors import InputError
 from tariffopt.sheets.display import Style
 from tariffopt.sheets.rating import level_sums, ratio, stacked
@@ -21,7 +22,7 @@ _ON_THE_LIMIT = 1e-6
 
 
 def premium_changes(result: "Result") -> pd.DataFrame:
-    """One row for each policy that has a premium today.
+    """One row for each policy that has a premium today: of several periods, in the latest.
 
     The columns are ``line``, ``policy`` (if the study names one), the rated factors, ``exposure``,
     ``current_premium``, ``premium`` and ``change``, which is a share.
@@ -46,20 +47,21 @@ class Impact:
     premium: Floats
     change: Floats
     without_premium: int
+    period: str | None
+    """The latest period, where the data has several."""
 
     @classmethod
     def of(cls, result: "Result") -> Self | None:
-        rows = result.portfolio.rows
-        if rows is None or rows.current_premium is None:
+        book = TodaysBook.of(result.portfolio)
+        if book is None or not len(book.priced):
             return None
-        priced = np.flatnonzero(rows.current_premium > 0)
-        if not len(priced):
-            return None
-        cell, current = result.targets.cell_of[rows.cell[priced]], rows.current_premium[priced]
+        rows, priced, current = book.rows, book.priced, book.premium
+        cell = result.targets.cell_of[rows.cell[priced]]
         by_policy = result.study.premium.volume == "policies"
         volume = np.ones(len(priced)) if by_policy else rows.exposure[priced]
-        premium, others = result.premium[cell], len(rows.cell) - len(priced)
-        return cls(result, priced, cell, volume, current, premium, premium / current - 1, others)
+        premium, others = result.premium[cell], len(book.unpriced)
+        change = premium / current - 1
+        return cls(result, priced, cell, volume, current, premium, change, others, book.period)
 
     @property
     def current_total(self) -> float:

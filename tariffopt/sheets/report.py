@@ -148,10 +148,12 @@ def _loss_chart(contents: Contents) -> Markup | None:
     marks = [("Expected loss", result.expected_loss), ("Premium", premium)]
     if abs(result.loss_ratio / ratio - 1) > 1e-6 and ratio != 1:
         marks.insert(1, (f"{percent(ratio)} of the premium", ratio * premium))
+    volume, periods = float(result.targets.volume.sum()), len(result.portfolio.periods)
+    pooled = f", all {periods:,} periods together" if periods > 1 else ""
     return histogram(
         edges.tolist(),
         np.add.reduceat(found.density * width, starts).tolist(),
-        title="A year's total loss",
+        title=f"Total loss on {amounts(volume)(volume)} policy-years{pooled}",
         y_title="probability",
         marks=[(f"{name} {contents.total(amount)}", amount) for name, amount in marks],
         beyond=ratio * premium,

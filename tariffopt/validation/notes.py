@@ -7,6 +7,7 @@ import numpy as np
 
 from tariffopt.arrays import Ints
 from tariffopt.data.portfolio import Portfolio
+from tariffopt.data.today import TodaysBook
 from tariffopt.errors import listing
 from tariffopt.study import Study
 from tariffopt.validation.refit import Refit
@@ -19,7 +20,9 @@ _DOMINANT = 0.05
 def scenario_warnings(
     study: Study, portfolio: Portfolio, refits: Mapping[int, Refit], sample: Sample, folds: Ints
 ) -> Iterator[str]:
-    yield from portfolio.warnings
+    # Scores take each row's own premium, and a fold names its own latest period.
+    book = TodaysBook.of(portfolio)
+    yield from (text for text in portfolio.warnings if book is None or text != book.notice)
     yield from _given_means(study)
     yield from _unfitted_levels(sample, folds, portfolio, refits)
     for fold, refit in refits.items():

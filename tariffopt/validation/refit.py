@@ -9,10 +9,11 @@ import numpy as np
 from tariffopt.arrays import Floats, Ints
 from tariffopt.data.factor import Factor
 from tariffopt.data.portfolio import Portfolio
+from tariffopt.data.today import TodaysBook
 from tariffopt.errors import InfeasibleError, InputError, TariffoptError, listing
 from tariffopt.result import Result
 from tariffopt.scenarios.sharing import SharedFits
-from tariffopt.settings.rules import AnyRule, Bounds, Monotone, Same
+from tariffopt.settings.rules import AnyRule, Bounds, MaxChange, Monotone, Same
 from tariffopt.study import Study
 from tariffopt.validation.sample import fitted_in
 
@@ -145,8 +146,18 @@ def _extended(result: Result, whole: Portfolio) -> Refit:
         stand_ins,
         float(fixed / result.expected_loss),
         result.status,
-        (*warnings, *_lost_references(whole, part)),
+        (*warnings, *_lost_references(whole, part), *_todays_period(result)),
     )
+
+
+def _todays_period(result: Result) -> Iterator[str]:
+    if any(isinstance(rule, MaxChange) for rule in result.study.enabled_rules):
+        book = TodaysBook.of(result.portfolio)
+        if book is not None and book.period is not None:
+            yield (
+                f"max_change holds against the premiums of period {book.period}, the latest of "
+                "the fitted rows."
+            )
 
 
 def _lost_references(whole: Portfolio, part: Portfolio) -> Iterator[str]:

@@ -28,7 +28,7 @@ class Sample:
     claims: Floats
     loss: Floats
     current_premium: Floats
-    """NaN where there is none."""
+    """Each row's own, whatever its period; NaN where there is none."""
 
     def positions_in(self, portfolio: Portfolio) -> Ints:
         return np.searchsorted(rows_of(portfolio).line, self.line)

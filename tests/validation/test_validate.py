@@ -234,6 +234,7 @@ def test_failed_scenarios_keep_their_row_and_the_others_finish(frame):
 def test_a_failure_in_one_fold_leaves_the_other_folds_on_record(frame):
     # The lowest current premium of the portfolio, which no tariff can stay near, is in one row.
     frame = frame.assign(Premium=np.where(frame.index == 0, 1.0, 5000.0))
+    frame.loc[0, "Year"] = frame["Year"].max()
     rules = [{"kind": "max_change", "up": 0.1}]
     scenarios = {"limited": {"solver.name": "auto"}, "free": {"rules.max_change.enabled": False}}
     both = study(TODAY | {"tariff.objective": "cheapest", "rules": rules})
