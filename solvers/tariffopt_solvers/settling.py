@@ -138,12 +138,13 @@ def vanishing(program: Program, x: Floats) -> tuple[tuple[int, int], ...]:
 def sunk(program: Program, x: Floats, continuous: Floats) -> tuple[tuple[int, int], ...]:
     """The levels at 1 that the grid has put a quarter or more below their continuous premium."""
     problem, found = program.problem, []
-    shares = program.cells.gradient(continuous)
+    cells = program.cells
+    # Premiums tell, and values do not: a nested factor's can all move while no premium does.
+    shares, kept = (cells.gradient(u[: cells.levels]) / cells.total(u) for u in (continuous, x))
+    falls = np.log(np.divide(shares, kept, out=np.ones(len(shares)), where=shares * kept > 0))
     for f in anchored_factors(problem):
         columns = problem.columns[f]
-        moved = x[columns] - continuous[columns]
-        fall = np.average(moved, weights=shares[columns]) - moved
-        far = fall > -math.log(0.75) + math.log1p(problem.factors[f].step or 0.0)
+        far = falls[columns] > -math.log(0.75) + math.log1p(problem.factors[f].step or 0.0)
         at_one = (x[columns] < _DUST) & (shares[columns] > 0)
         found += [(f, level) for level in np.flatnonzero(far & at_one).tolist()]
     return tuple(found)

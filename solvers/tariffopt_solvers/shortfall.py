@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from tariffopt_formulations.arrays import Floats
+from tariffopt_solvers.cells import FEW_LEVELS
 from tariffopt_solvers.clock import Clock
 from tariffopt_solvers.highs import PolytopeLP
 from tariffopt_solvers.program import TOTAL_DUST, NumericalError, Outcome, Program
@@ -118,8 +119,14 @@ def _most_collected(program: Program, found: float, clock: Clock) -> float:
     lp, limit = PolytopeLP(program.polytope), math.inf
     if _only_base_is_free(program):
         return max(program.cells.total(_vertex(lp, program.cells.gradient(0 * lp.lower))), found)
+    if program.cells.levels > FEW_LEVELS:
+        # Two LPs a level are dear, and every cell at its own upper limit may be too little already.
+        tops = -program.polytope.edges.get(-1.0, np.array(-np.inf))
+        limit = float((program.cells.weights * np.exp(np.minimum(tops, 200.0))).sum())
+        if limit < program.band[0] - TOTAL_DUST:
+            return max(limit, found)
     for _ in range(_TIGHTENINGS):
-        slopes, constant = secant(program, *_log_premium_ranges(program, lp), found)
+        slopes, constant = secant(program, *_log_premium_ranges(program, lp, clock), found)
         if not abs(slopes).max() < 1e6:
             break
         before, peak = limit, _vertex(lp, slopes)
@@ -130,13 +137,18 @@ def _most_collected(program: Program, found: float, clock: Clock) -> float:
     return max(limit, found)
 
 
-def _log_premium_ranges(program: Program, lp: PolytopeLP) -> tuple[Floats, Floats]:
+def _log_premium_ranges(program: Program, lp: PolytopeLP, clock: Clock) -> tuple[Floats, Floats]:
     """Bounds on each cell's log premium, by LPs on the cells or, if those are many, the levels."""
     cells = program.cells
 
     def ranges(rows: Floats) -> tuple[Floats, Floats]:
-        ends = [[row @ _vertex(lp, s * row)[: len(row)] for row in rows] for s in (-1.0, 1.0)]
-        return np.array(ends[0]), np.array(ends[1])
+        low, high = ([end(row, sign) for row in rows] for sign in (-1.0, 1.0))
+        return np.array(low), np.array(high)
+
+    def end(row: Floats, sign: float) -> float:
+        late = clock.stopped and cells.levels > FEW_LEVELS
+        corner = np.where(sign * row > 0, lp.upper[: len(row)], lp.lower[: len(row)])
+        return float(row @ (corner if late else _vertex(lp, sign * row)[: len(row)]))
 
     identity = np.eye(cells.levels)
     if len(cells.codes) <= _FEW_CELLS:

@@ -1,4 +1,4 @@
-"""The sparse Newton steps that a factor of postcodes needs."""
+"""What a factor of postcodes needs: sparse Newton steps, and no work level by level."""
 
 from dataclasses import replace
 
@@ -7,10 +7,14 @@ import pyomo.core as pyo
 import pytest
 from scipy.optimize import isotonic_regression
 
-from tariffopt_formulations import Cap, CustomRule, Factor, Monotone, Problem
-from tariffopt_solvers import cells, newton, solve
+from tariffopt_formulations import Cap, CustomRule, Factor, MaxChange, Monotone, Problem
+from tariffopt_solvers import cells, newton, shortfall, solve
+from tariffopt_solvers.grid.rounding import Rounding
+from tariffopt_solvers.program import Program
+from tariffopt_solvers.settling import sunk
 from tests.solvers.builders import (
     OBJECTIVES,
+    current_premiums,
     large,
     portfolio,
     random_rules,
@@ -66,3 +70,46 @@ def test_sparse_and_dense_steps_agree_on_postcodes_within_regions(objective, mon
     dense = solve(problem, explain=False)
     assert sparse.status == dense.status == "optimal"
     assert np.concatenate(sparse.values) == pytest.approx(np.concatenate(dense.values), rel=1e-7)
+
+
+def renewal(count, up, down=None):
+    problem = large(10 * count, (4, count, 5), "closest")
+    lowest, highest = current_premiums(problem, np.random.default_rng(0))
+    return with_rules(problem, MaxChange("renewal", lowest, highest, up, down))
+
+
+def test_a_renewal_on_a_grid_has_a_tariff_without_rounding_level_by_level(monkeypatch):
+    monkeypatch.setattr(Rounding, "dive", lambda *_, **__: None)
+    problem = with_factors(renewal(150, 0.15, 0.15), step=[None, 0.05, 0.05])
+    solution = solve(problem, time_limit=0.0, explain=False)
+    assert solution.status == "feasible"
+    assert obeys(problem, solution.values)
+    steps = np.concatenate(solution.values[1:]) / 0.05
+    assert steps == pytest.approx(steps.round())
+
+
+def test_a_total_above_all_upper_limits_is_refuted_without_ranging_each_level(monkeypatch):
+    monkeypatch.delattr(shortfall, "_log_premium_ranges")
+    problem = large(3000, (4, 320, 5), "closest")
+    current = problem.targets * 0.8
+    problem = with_rules(problem, MaxChange("renewal", current, current, 0.1, None))
+    solution = solve(problem, explain=False)
+    assert solution.status == "infeasible"
+    assert solution.reach.limit == pytest.approx(0.88 * problem.total)
+
+
+def test_ranging_that_is_out_of_time_still_bounds_the_total():
+    problem = renewal(320, 0.0, 0.9)
+    problem = replace(problem, targets=1.3 * problem.targets)
+    solution = solve(problem, time_limit=0.0, explain=False)
+    assert (solution.values, solution.timed_out) == (None, True)
+    assert solution.reach.found < problem.total <= solution.reach.limit
+
+
+def test_moving_price_between_nested_factors_sinks_no_level():
+    codes = np.array([[0, 0], [0, 1], [1, 2], [1, 3]])
+    factors, targets = (Factor(2), Factor(4, step=0.05)), np.array([100.0, 120, 200, 220])
+    program = Program.of(Problem(factors, 0, codes, np.ones(4), targets, "closest"))
+    continuous = np.log([100, 200, 1, 1.2, 1, 1.1])
+    assert sunk(program, np.log([100, 20, 1, 1.2, 10, 11]), continuous) == ()
+    assert sunk(program, np.log([20, 200, 1, 6, 1, 1.1]), continuous) == ((1, 0),)

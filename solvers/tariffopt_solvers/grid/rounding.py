@@ -9,7 +9,7 @@ from tariffopt_solvers.clock import Clock
 from tariffopt_solvers.grid.space import Choice, Space
 from tariffopt_solvers.master import Master
 
-_QUICK_LEVELS = 100
+QUICK_LEVELS = 100
 """This many levels are rounded one by one even when time is up."""
 
 
@@ -28,8 +28,10 @@ class Rounding:
         master.sync()
         master.highs.set_cost(master.cost)
 
-    def dive(self, clock: Clock, kept: dict[int, int] | None = None) -> Choice | None:
-        """Round every level that ``kept`` does not hold on a rung."""
+    def dive(
+        self, clock: Clock, kept: dict[int, int] | None = None, *, insist: bool = False
+    ) -> Choice | None:
+        """Round every level that ``kept`` does not hold on a rung; ``insist`` even if late."""
         space, rungs = self._space, dict(kept or {})
         for at in space.ladders:
             self._hold(at, rungs.get(at))
@@ -43,6 +45,8 @@ class Rounding:
             if point is not None and may_hurry and clock.stopped:
                 may_hurry = False
                 self._round_rest_down(point, rungs)
+                if len(self._order) - len(rungs) > QUICK_LEVELS and not insist:
+                    return None
             if point is not None and at not in rungs:
                 point = self._round(at, point, rungs)
         return None if point is None else tuple(rungs[at] for at in space.ladders)
@@ -68,7 +72,7 @@ class Rounding:
             for at, ladder in space.ladders.items()
             if at not in rungs and self._factor[at] != base and not isinstance(ladder, Anchor)
         }
-        if len(rest) <= _QUICK_LEVELS:
+        if len(rest) <= QUICK_LEVELS:
             return
         for at, rung in rest.items():
             self._hold(at, rung)

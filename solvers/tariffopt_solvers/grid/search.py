@@ -13,10 +13,11 @@ from tariffopt_solvers.cells import FEW_LEVELS
 from tariffopt_solvers.clock import Clock
 from tariffopt_solvers.continuous import solve_again
 from tariffopt_solvers.grid.curvature import Curvature
+from tariffopt_solvers.grid.margins import rounded_at_once
 from tariffopt_solvers.grid.narrowing import falls, narrow
 from tariffopt_solvers.grid.polishing import Polishing
 from tariffopt_solvers.grid.product import with_product_cover
-from tariffopt_solvers.grid.rounding import Rounding
+from tariffopt_solvers.grid.rounding import QUICK_LEVELS, Rounding
 from tariffopt_solvers.grid.space import Choice, Space
 from tariffopt_solvers.master import Master
 from tariffopt_solvers.program import NumericalError, Outcome, Program
@@ -129,18 +130,31 @@ class GridSearch:
 
     def _round(self) -> None:
         """The first tariff is sought even if time is up, since it is all that would be left."""
+        many = len(self._space.ladders) > QUICK_LEVELS
+        if many:
+            self._round_at_once()
+        if self._best is None or not self._done:
+            self._round_one_by_one()
+        if self._best is None and not many:
+            self._round_at_once()
+        self._polish()
+        self._points.clear()
+
+    def _round_at_once(self) -> None:
+        any(map(self._try, rounded_at_once(self._program, self._space, self._centre)))
+
+    def _round_one_by_one(self) -> None:
         master = Master(self._space.program())
         master.add_tangents(self._centre)
         # Cover, not curvature, is what holds `cheapest`, and a square for each postcode is dear.
         if self._program.gain.any() or self._program.cells.levels <= FEW_LEVELS:
             Curvature.local(self._program, self._centre).state(master, 1e-5, 0.1)
         rounding = Rounding(master, self._space, self._centre)
-        self._try(rounding.dive(self._clock) or self._space.nearest(self._centre))
+        if choice := rounding.dive(self._clock, insist=self._best is None):
+            self._try(choice)
         while self._best is not None and not self._done:
             if not any(map(self._try, rounding.neighbours(self._best, self._clock))):
                 break
-        self._polish()
-        self._points.clear()
 
     @property
     def _budget(self) -> float:

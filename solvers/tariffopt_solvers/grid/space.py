@@ -90,6 +90,12 @@ class Space:
             for at, ladder in self.ladders.items()
         )
 
+    def below(self, x: Floats) -> Choice:
+        return tuple(
+            min(max(ladder.below(x[at], 1e-7), self.first[at]), self.last[at])
+            for at, ladder in self.ladders.items()
+        )
+
     def anchored(self, choice: Choice) -> bool:
         rung = dict(zip(self.ladders, choice, strict=True))
         return all(any(rung[at] == 0 for at in columns) for columns in self.anchors)
