@@ -32,6 +32,8 @@ class Remedy:
     value: float
     key: str
     """The dotted key that ``--set`` and ``Study.replace`` take."""
+    sufficient: bool = True
+    """All the rules then hold. Otherwise it ends this conflict, and another follows."""
 
 
 class InfeasibleError(TariffoptError):

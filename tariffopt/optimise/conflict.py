@@ -11,6 +11,9 @@ from tariffopt.settings.rules import CAP_NAME, Bounds, MaxChange
 from tariffopt.wording import money, round_outward
 from tariffopt_formulations import COVER
 
+_TELLING = 10
+"""A bound on the total that is this many times too high tells the user nothing."""
+
 
 def failure(task: Task, solution: solvers.Solution) -> TariffoptError:
     """The error for a solution that has no tariff."""
@@ -84,17 +87,18 @@ def _remedy(found: solvers.Remedy) -> Remedy:
     key = (
         f"tariff.{CAP_NAME}" if found.rule == CAP_NAME else f"rules.{found.rule}.{found.parameter}"
     )
-    return Remedy(found.rule, found.parameter, value, key)
+    return Remedy(found.rule, found.parameter, value, key, found.sufficient)
 
 
 def _reach(task: Task, reach: solvers.Reach) -> Iterator[str]:
     asked, premium = task.problem.total, task.study.premium
     short = reach.found < asked
-    yield (
+    found = (
         f"The targets add up to {money(asked)}. The {'most' if short else 'least'} that the rules "
-        f"were found to collect is {money(reach.found)}, and they cannot collect "
-        f"{'more' if short else 'less'} than {money(reach.limit)}."
+        f"were found to collect is {money(reach.found)}"
     )
+    proved = f", and they cannot collect {'more' if short else 'less'} than {money(reach.limit)}"
+    yield f"{found}{proved if reach.limit < _TELLING * max(asked, reach.found) else ''}."
     share = reach.found / asked
     settings = [f"premium.loss_ratio = {round_outward(premium.loss_ratio / share, up=short):.10g}"]
     if total := task.targets.risk_total:

@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pytest
 
+import tariffopt_solvers as solvers
 from tariffopt import InfeasibleError, SolverError
 from tariffopt_solvers.grid.search import GridSearch
 from tariffopt_solvers.program import Outcome
@@ -116,5 +117,18 @@ def test_a_change_that_leaves_another_conflict_is_not_offered_as_enough():
     assert "No change of a single limit was found" in str(error)
     assert "This change ends only this conflict" in str(error)
     (remedy,) = error.remedies
+    assert not remedy.sufficient
     after = conflict_of(study.replace({remedy.key: remedy.value}), cells())
     assert after.conflict != error.conflict
+
+
+@pytest.mark.parametrize(("limit", "shown"), [(1.2, True), (1e80, False)])
+def test_a_bound_on_the_total_is_shown_only_if_it_tells_something(limit, shown, monkeypatch):
+    def short_of_the_total(problem, *_, **__):
+        reach = solvers.Reach(0.9 * problem.total, limit * problem.total)
+        return solvers.Solution("failed", "highs", reach=reach)
+
+    monkeypatch.setattr(solvers, "solve", short_of_the_total)
+    with pytest.raises(SolverError, match="were found to collect") as caught:
+        cell_study("closest").run(cells())
+    assert ("cannot collect more" in str(caught.value)) == shown
