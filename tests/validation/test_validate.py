@@ -305,7 +305,8 @@ def test_a_level_that_a_fold_lacks_is_priced_as_the_tariff_would_price_it(frame)
     careful = study({"factors.Age.unseen": "Young"})
     found = careful.validate(frame, folds=2)
     held = found.rows["fold"].to_numpy() == found.rows["fold"].iloc[0]
-    _, expected = by_hand(careful, frame[~held], frame[held])
+    with pytest.warns(UserWarning, match="learner"):
+        _, expected = by_hand(careful, frame[~held], frame[held])
     assert found.premiums["study"].iloc[0] == pytest.approx(expected.iloc[0], rel=1e-6)
 
 
