@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array
 
 from tariffopt_formulations import Problem
-from tariffopt_formulations.arrays import Floats, Ints
+from tariffopt_formulations.arrays import Floats, Ints, Mask
 
 FEW_LEVELS = 300
 """With more, matrices are sparse, and the simplex method finds the tight rows sooner than Ipopt."""
@@ -76,6 +76,11 @@ def indicator_rows(columns: Ints, width: int, signs: Floats | None = None) -> cs
     count, each = columns.shape
     entries = np.ones(columns.size) if signs is None else np.repeat(signs, each)
     return csr_array((entries, columns.ravel(), np.arange(count + 1) * each), shape=(count, width))
+
+
+def unit_columns(chosen: Mask) -> csr_array:
+    """A basis of the moves of the chosen variables."""
+    return csr_array(indicator_rows(np.flatnonzero(chosen)[:, None], len(chosen)).T)
 
 
 def dense(matrix: Any) -> Floats:

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.sparse import csr_array, diags_array, issparse, vstack
 
 from tariffopt_formulations.arrays import Floats
-from tariffopt_solvers.cells import dense, indicator_rows
+from tariffopt_solvers.cells import dense, indicator_rows, unit_columns
 from tariffopt_solvers.multipliers import SparseQuadratic
 from tariffopt_solvers.polytope import Polytope
 from tariffopt_solvers.program import TOTAL_DUST, NumericalError, Outcome, Program
@@ -33,9 +33,7 @@ class Stepper:
 
     def __init__(self, polytope: Polytope, basis: csr_array | None = None) -> None:
         self.polytope = polytope
-        width = len(polytope.lower)
-        free = np.flatnonzero(polytope.lower < polytope.upper)
-        self.basis = csr_array(indicator_rows(free[:, None], width).T) if basis is None else basis
+        self.basis = unit_columns(polytope.lower < polytope.upper) if basis is None else basis
         """Steps are combinations of these columns."""
         self.active: list[int] = []
         """Positions among: lower bounds, upper bounds, the polytope's rows."""
@@ -75,10 +73,10 @@ class Stepper:
         while True:
             if self._known < len(self.polytope.working):
                 self._read_rows()
-            step = quadratic.solve(self._reduced, self.edge - self.matrix @ x, self.active)
-            if step is None:
+            reduced = quadratic.solve(self._reduced, self.edge - self.matrix @ x, self.active)
+            if reduced is None:
                 raise ContradictionError("a Newton step found no point within the rules")
-            step = basis @ step
+            step: Floats = basis @ reduced
             if not self.polytope.grow(x + step):
                 self.active, self.duals = quadratic.active, quadratic.duals
                 return step

@@ -5,13 +5,13 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, eye_array, hstack
+from scipy.sparse import csr_array, diags_array, hstack
 
 from tariffopt_formulations import Bounds, Problem, Values
 from tariffopt_formulations.arrays import Floats, Mask
 from tariffopt_formulations.grid import Ladder, anchored_factors
 from tariffopt_formulations.model import deviance_terms
-from tariffopt_solvers.cells import dense
+from tariffopt_solvers.cells import dense, unit_columns
 from tariffopt_solvers.newton import Stepper
 from tariffopt_solvers.program import NumericalError, Program
 
@@ -36,9 +36,9 @@ def settle(program: Program, x: Floats) -> Floats:
         problem = program.problem
         base, wanted, wish = problem.columns[problem.base], ~extreme, np.zeros(len(x))
         wanted[base], wish[base] = empty[base], math.log(problem.total / problem.weights.sum())
-        x = _nearest(program, x, hstack([flat, _units(empty | extreme)]), wish, wanted)
+        x = _nearest(program, x, hstack([flat, unit_columns(empty | extreme)]), wish, wanted)
     for _ in range(2 * empty.any()):
-        x = _nearest(program, x, _units(empty | extreme), _wishes(program, x), empty)
+        x = _nearest(program, x, unit_columns(empty | extreme), _wishes(program, x), empty)
     return x
 
 
@@ -57,10 +57,6 @@ def _flat_directions(hessian: Any, movable: Mask, largest: slice) -> csr_array:
     basis = np.zeros((len(movable), flat.shape[1]))
     basis[np.append(rest, own)] = np.linalg.qr(np.vstack([flat, -(follow @ flat)]))[0]
     return csr_array(np.where(abs(basis) < 1e-13, 0.0, basis))
-
-
-def _units(chosen: Mask) -> Any:
-    return eye_array(len(chosen), format="csr")[:, chosen]
 
 
 def _rebasings(problem: Problem, free: Mask) -> int:

@@ -146,9 +146,9 @@ def _log_premium_ranges(program: Program, lp: PolytopeLP, clock: Clock) -> tuple
         return np.array(low), np.array(high)
 
     def end(row: Floats, sign: float) -> float:
-        late = clock.stopped and cells.levels > FEW_LEVELS
-        corner = np.where(sign * row > 0, lp.upper[: len(row)], lp.lower[: len(row)])
-        return float(row @ (corner if late else _vertex(lp, sign * row)[: len(row)]))
+        if clock.stopped and cells.levels > FEW_LEVELS:
+            return float(row @ np.where(sign * row > 0, lp.upper[: len(row)], lp.lower[: len(row)]))
+        return float(row @ _vertex(lp, sign * row)[: len(row)])
 
     identity = np.eye(cells.levels)
     if len(cells.codes) <= _FEW_CELLS:

@@ -68,8 +68,8 @@ class Rounding:
         """With many levels left and no time, try one LP for them all. Down keeps cap and order."""
         space, base = self._space, self._master.program.problem.base
         rest = {
-            at: min(max(ladder.below(point[at], 1e-7), space.first[at]), space.last[at])
-            for at, ladder in space.ladders.items()
+            at: rung
+            for (at, ladder), rung in zip(space.ladders.items(), space.below(point), strict=True)
             if at not in rungs and self._factor[at] != base and not isinstance(ladder, Anchor)
         }
         if len(rest) <= QUICK_LEVELS:
@@ -85,7 +85,7 @@ class Rounding:
     def _round(self, at: int, point: Floats, rungs: dict[int, int]) -> Floats | None:
         space, ladder = self._space, self._space.ladders[at]
         near = {ladder.below(point[at], 1e-7), ladder.above(point[at], 1e-7)}
-        near = {min(max(rung, space.first[at]), space.last[at]) for rung in near}
+        near = {space.open_rung(at, rung) for rung in near}
         if isinstance(ladder, Anchor):
             near = {space.last[at]}
         rung = min(near)

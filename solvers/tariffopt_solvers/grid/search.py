@@ -61,9 +61,13 @@ class GridSearch:
         self._iterations = root.iterations
 
     @property
+    def _best_point(self) -> Floats | None:
+        return None if self._best is None else self._tried[self._best].x
+
+    @property
     def _tolerance(self) -> float:
         """The gap, in the objective's unit."""
-        best = None if self._best is None else self._tried[self._best].x
+        best = self._best_point
         return 0.999 * self._gap * self._program.cells.total(self._centre if best is None else best)
 
     @property
@@ -165,7 +169,7 @@ class GridSearch:
     def _master(self) -> Master:
         program = self._space.program()
         master = Master(program)
-        best = None if self._best is None else self._tried[self._best].x
+        best = self._best_point
         points = [self._centre, best, *self._points[-_MOST_TANGENT_POINTS:]]
         for point in {id(point): point for point in points if point is not None}.values():
             master.add_tangents(point)
@@ -250,7 +254,7 @@ class GridSearch:
     def _milp_gap(self) -> float:
         """What the error of the squares leaves of the gap. A wider one would cost a second MILP."""
         gap, error = min(self._tolerance, 0.01), 0.0
-        best = None if self._best is None else self._tried[self._best].x
+        best = self._best_point
         if best is not None and self._curvature is not None:
             error = self._curvature.error(self._program.cells, best)
         left = 0.9 * gap - self._program.slope * self._root.weight * error

@@ -84,17 +84,17 @@ class Space:
             lower[at], upper[at] = ladder.floor(rungs[0]), ladder.ceiling(rungs[1])
         return self._program.within(lower, upper)
 
+    def open_rung(self, at: int, rung: int) -> int:
+        """The open rung that is nearest to this one."""
+        return min(max(rung, self.first[at]), self.last[at])
+
     def nearest(self, x: Floats) -> Choice:
-        return tuple(
-            min(max(ladder.nearest(math.exp(x[at])), self.first[at]), self.last[at])
-            for at, ladder in self.ladders.items()
-        )
+        rungs = self.ladders.items()
+        return tuple(self.open_rung(at, ladder.nearest(math.exp(x[at]))) for at, ladder in rungs)
 
     def below(self, x: Floats) -> Choice:
-        return tuple(
-            min(max(ladder.below(x[at], 1e-7), self.first[at]), self.last[at])
-            for at, ladder in self.ladders.items()
-        )
+        rungs = self.ladders.items()
+        return tuple(self.open_rung(at, ladder.below(x[at], 1e-7)) for at, ladder in rungs)
 
     def anchored(self, choice: Choice) -> bool:
         rung = dict(zip(self.ladders, choice, strict=True))
