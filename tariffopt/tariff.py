@@ -16,6 +16,7 @@ from tariffopt.data.factor import Factor
 from tariffopt.data.unseen import UnseenValues
 from tariffopt.errors import InputError, listing, suggestion
 from tariffopt.formats import FORMAT_VERSION, read_result
+from tariffopt.output.swap import refuse_half_replaced
 from tariffopt.reading import Table
 
 
@@ -138,7 +139,7 @@ class Tariff:
     @classmethod
     def load(cls, path: str | Path) -> "Tariff":
         """Read tariff.json, or tariff.xlsx with any values edited in it."""
-        path = Path(path)
+        refuse_half_replaced(path := Path(path))
         if path.suffix.lower() in (".xlsx", ".xlsm"):
             from tariffopt.sheets.workbook_reader import read_tariff
 

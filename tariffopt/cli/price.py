@@ -1,16 +1,13 @@
 """tariffopt price, and tariffopt sql."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from tariffopt.cli import options
 from tariffopt.cli.console import progress, reporting, say, warn
 from tariffopt.wording import money
-
-if TYPE_CHECKING:
-    from tariffopt.tariff import Tariff
 
 TariffFile = Annotated[Path, typer.Argument(metavar="TARIFF", help="tariff.json or tariff.xlsx.")]
 
@@ -29,12 +26,13 @@ def price(
 ) -> None:
     """Add a full year's premium to each policy."""
     from tariffopt.pricing import price_file
+    from tariffopt.tariff import Tariff
 
     with reporting(debug):
         options.check_output(out, force, tariff, policies)
         saved_as = options.file_format(encoding, delimiter, decimal, sheet, header_row)
         with progress():
-            priced = price_file(_load(tariff), policies, out, saved_as)
+            priced = price_file(Tariff.load(tariff), policies, out, saved_as)
         warn(priced.warnings)
         say(
             f"Priced {priced.policies:,} policies into {out}: {money(priced.total_premium)} a year."
@@ -49,13 +47,7 @@ def sql(
     debug: options.Debug = False,
 ) -> None:
     """Print a tariff as one SQL expression."""
-    with reporting(debug):
-        print(_load(tariff).to_sql(dialect))
-
-
-def _load(path: Path) -> "Tariff":
-    from tariffopt.output.swap import refuse_half_replaced
     from tariffopt.tariff import Tariff
 
-    refuse_half_replaced(path)
-    return Tariff.load(path)
+    with reporting(debug):
+        print(Tariff.load(tariff).to_sql(dialect))

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from filelock import FileLock
 
-from tariffopt import InputError
+from tariffopt import InputError, Tariff
 from tariffopt.output.folder import check_ready, publish_files
 from tariffopt.output.manifest import with_record
 from tests.builders import cli, policies, snapshot, stored, write_study
@@ -104,6 +104,8 @@ def test_after_a_hard_kill_the_readers_of_a_tariff_say_what_to_do(out, number):
         run = cli(*words)
         assert run.exit_code == 2
         assert f"Repeat that run into {out}" in run.stderr
+    with pytest.raises(InputError, match="Repeat that run"):
+        Tariff.load(out / "tariff.xlsx")
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
